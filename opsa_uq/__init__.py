@@ -1,0 +1,1 @@
+"""Belief and plausibility bounds on the risk computed by Open-PSA models."""

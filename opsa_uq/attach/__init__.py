@@ -1,0 +1,1 @@
+"""Attaches what is known about the numbers to a model."""

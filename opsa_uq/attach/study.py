@@ -1,0 +1,116 @@
+"""A model with its uncertainty attached: everything that an analysis starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from opsa_uq.errors import Location
+from opsa_uq.hooks.uncertainty import Uncertainty
+from opsa_uq.model import Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Input:
+    """One state of knowledge, drawn once however many expressions use it."""
+
+    #: Also the key of its random stream, so it must survive `convert`.
+    name: str
+    uncertainty: Uncertainty
+    point: float
+    #: As in `Context.quantity`.
+    quantity: str
+    kind: str
+    #: The entry's keys as understood, without `name` and `group`; JSON values only.
+    entry: Mapping[str, Any] = field(default_factory=dict)
+    group: str | None = None
+    label: str = ""
+    #: Where it was stated: "file:line", "--default" or "Python".
+    source: str = ""
+    #: Whether `--default` supplied it, rather than a statement about this input.
+    defaulted: bool = False
+    #: The uncertainty before each modifier was applied, beside that modifier's name.
+    before: tuple[tuple[str, Uncertainty], ...] = ()
+    #: The sources of a combination.
+    sources: tuple[Uncertainty, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """Epistemic dependence inside a named group: `perfect`, `rank` or `unknown`."""
+
+    dependence: str = "perfect"
+    #: Spearman's correlation between any two members, for `rank`.
+    correlation: float | None = None
+    where: Location | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """Dependence between basic `events`, or between the arguments of a `gate`.
+
+    `dependence` is independent, perfect, opposite, positive, negative, unknown, or for a pair
+    `correlation` (Pearson's, between the events' indicators) or `frank` (the copula's theta),
+    with the number in `parameter`.
+    """
+
+    dependence: str
+    events: tuple[str, ...] = ()
+    gate: str | None = None
+    parameter: float | None = None
+    where: Location | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """A basic event failed or degraded, or a house event changed, for a window in hours."""
+
+    event: str
+    cause: str | None = None
+    start: float = 0.0
+    #: None takes the analysis's own duration.
+    duration: float | None = None
+    #: The name of the input that gives a degraded event's probability in the window.
+    degraded: str | None = None
+    #: A house event's state in the window.
+    state: bool | None = None
+    where: Location | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemEvidence:
+    gate: str
+    failures: float
+    demands: float
+    where: Location | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemPrior:
+    gate: str
+    prior: Input
+    shares: Mapping[str, float] = field(default_factory=dict)
+    where: Location | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study:
+    """`model` has no deviates left: whatever is uncertain is an `input` expression."""
+
+    model: Model
+    inputs: Mapping[str, Input] = field(default_factory=dict)
+    mission_time: float = 8760.0
+    #: The study's own settings, which an analysis's options override.
+    epistemic: str | None = None
+    objective_default: str | None = None
+    #: Groups not listed here are `perfect`.
+    groups: Mapping[str, Group] = field(default_factory=dict)
+    objective: tuple[Objective, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    evidence: tuple[SystemEvidence, ...] = ()
+    priors: tuple[SystemPrior, ...] = ()
+    warnings: tuple[str, ...] = ()
+    #: The SHA-256 of every file read, by path.
+    files: Mapping[str, str] = field(default_factory=dict)

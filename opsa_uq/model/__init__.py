@@ -1,0 +1,190 @@
+"""The frozen model: what the files say, with every name resolved and every place remembered."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from opsa_uq.errors import Location
+
+
+class Reference(NamedTuple):
+    """A gate, basic event or house event. `count="n"` gives n references, copies 0 to n - 1."""
+
+    name: str
+    copy: int = 0
+
+
+class Formula(NamedTuple):
+    """A MEF connective, or `true` or `false`. `atleast` uses `low`; `cardinality` both limits."""
+
+    op: str
+    args: tuple[Formula | Reference, ...] = ()
+    low: int = 0
+    high: int = 0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Expression:
+    """A number or a way to compute one.
+
+    `op` is an operation of `opsa_uq.arithmetic`, a MEF deviate, or one of: `constant` (`value`),
+    `parameter` (`name`), `mission-time`, `test-initiating-event` (`name`),
+    `test-functional-event` (`name`, `state`). Attaching uncertainty replaces every deviate and
+    adds `input` (`name`). A `switch` is read as nested `ite`.
+    """
+
+    op: str
+    args: tuple[Expression, ...] = ()
+    value: float = 0.0
+    name: str = ""
+    state: str = ""
+    where: Location | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Definition:
+    """Anything named. A private name is its full dotted path."""
+
+    name: str
+    where: Location
+    label: str = ""
+    attributes: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Gate(Definition):
+    formula: Formula | Reference
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class BasicEvent(Definition):
+    """`expression` is None for an event with no value, and for a common-cause group's member."""
+
+    expression: Expression | None
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class HouseEvent(Definition):
+    """`flag_of` names the event that this constant stands for, where a flag set fixed one."""
+
+    state: bool
+    flag_of: str = ""
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Parameter(Definition):
+    expression: Expression
+    unit: str = ""
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class CcfGroup(Definition):
+    """A common-cause group; `factors` is keyed by level."""
+
+    model: str
+    members: tuple[str, ...]
+    distribution: Expression
+    factors: Mapping[int, Expression]
+    staggered: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Substitution(Definition):
+    hypothesis: Formula | Reference
+    source: tuple[str, ...]
+    target: str | bool
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Instruction:
+    """One step along an event tree; `op` is its MEF tag.
+
+    `set-gate`, `set-house-event` (a `true` or `false` formula) and `collect-formula` use `formula`.
+    `set-basic-event`, `set-parameter`, `collect-expression` and `if` use `expression`. `block` and
+    `if` use `body`, and `if` also `otherwise`. The `set-` steps, `rule` and `event-tree` use `name`.
+    """
+
+    op: str
+    where: Location
+    name: str = ""
+    formula: Formula | Reference | None = None
+    expression: Expression | None = None
+    direction: str = "forward"
+    body: tuple[Instruction, ...] = ()
+    otherwise: tuple[Instruction, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Branch:
+    """Instructions, then one ending: a fork (`paths` by state), a sequence or a named branch."""
+
+    instructions: tuple[Instruction, ...] = ()
+    functional_event: str = ""
+    paths: tuple[tuple[str, Branch], ...] = ()
+    sequence: str | None = None
+    branch: str | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Procedure(Definition):
+    """A rule or a sequence: a name for a list of instructions."""
+
+    instructions: tuple[Instruction, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class EventTree(Definition):
+    """`sequences` holds every sequence that this tree ends in, wherever it was defined."""
+
+    initial_state: Branch
+    sequences: Mapping[str, Procedure]
+    branches: Mapping[str, Branch]
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Initiator(Definition):
+    """An initiating event, with the event tree that it or its group names.
+
+    It has at most one of `frequency` (per year), `formula` (a gate or basic event, collected
+    before the tree) and `consequence` (a consequence or group whose paths lead into this tree).
+    """
+
+    event_tree: str | None = None
+    frequency: Expression | None = None
+    formula: Reference | None = None
+    consequence: str | None = None
+    instructions: tuple[Instruction, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Phase(Procedure):
+    fraction: float
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Alignment(Definition):
+    phases: tuple[Phase, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """Every mapping keeps the files' order. Nothing refers to an unknown name or to itself."""
+
+    gates: Mapping[str, Gate] = field(default_factory=dict)
+    basic_events: Mapping[str, BasicEvent] = field(default_factory=dict)
+    house_events: Mapping[str, HouseEvent] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    ccf_groups: Mapping[str, CcfGroup] = field(default_factory=dict)
+    substitutions: tuple[Substitution, ...] = ()
+    event_trees: Mapping[str, EventTree] = field(default_factory=dict)
+    rules: Mapping[str, Procedure] = field(default_factory=dict)
+    initiators: Mapping[str, Initiator] = field(default_factory=dict)
+    # Groups are flattened: to initiators' names, and to (initiator, sequence) pairs.
+    initiator_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    consequences: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    alignments: Mapping[str, Alignment] = field(default_factory=dict)
+    # Gates read from a cut-set list, which may have been truncated.
+    cut_set_lists: frozenset[str] = frozenset()
+    attributes: Mapping[str, str] = field(default_factory=dict)

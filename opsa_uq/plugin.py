@@ -1,0 +1,24 @@
+"""Everything that a plugin may import from opsa-uq."""
+
+from opsa_uq.errors import InputError, LimitError, Location
+from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
+from opsa_uq.hooks.specifications import hookimpl
+from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
+
+__all__ = [
+    "Array",
+    "Context",
+    "Indicator",
+    "InputError",
+    "Key",
+    "Kind",
+    "LimitError",
+    "Location",
+    "Modifier",
+    "Reader",
+    "RiskTerms",
+    "Term",
+    "Uncertainty",
+    "Writer",
+    "hookimpl",
+]
