@@ -99,7 +99,7 @@ def _choice_slopes(condition: Interval, then: Interval, otherwise: Interval) -> 
 
 
 def _sign(a: Interval) -> Interval:
-    return np.where(np.greater(a[0], 0), 1.0, -1.0), np.where(np.less(a[1], 0), -1.0, 1.0)
+    return np.where(np.greater_equal(a[0], 0), 1.0, -1.0), np.where(np.less(a[1], 0), -1.0, 1.0)
 
 
 ELEMENTARY: dict[str, Operation] = {

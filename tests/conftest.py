@@ -1,0 +1,31 @@
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the reference data is not at ../shared/data")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def generic_pwr(shared_data, tmp_path_factory):
+    """The folder of the generic PWR's SAPHSOLVE files."""
+    folder = tmp_path_factory.mktemp("plant")
+    with tarfile.open(shared_data / "generic-pwr" / "saphsolve.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder / "generic-pwr"
+
+
+@pytest.fixture(scope="session")
+def scram():
+    path = shutil.which("scram")
+    if path is None:
+        pytest.skip("SCRAM is not installed")
+    return path
