@@ -1,0 +1,14 @@
+"""How much input is read before a `LimitError`. Each is far above real use; see docs/mef.md."""
+
+#: The size of one file.
+FILE_BYTES = 512 * 1024 * 1024
+#: Elements inside elements. Code may recurse over one formula or expression, three frames a level.
+NESTING = 250
+#: Files that include files.
+INCLUDE_DEPTH = 32
+#: The characters that a document's entities may add to it.
+ENTITY_CHARACTERS = 10_000_000
+#: The events that one common-cause group expands into.
+CCF_CAUSES = 100_000
+#: The copies that one reference's `count` asks for.
+COPIES = 10_000
