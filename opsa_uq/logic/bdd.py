@@ -278,6 +278,7 @@ class Builder(Bdd):
         self.last_use[self.outputs >> 1] = and_count
         self._collect_at = _FIRST_COLLECTION
         self._collected_at = -1
+        self._history = [(0, 0)]
 
     @property
     def position(self) -> int:
@@ -286,6 +287,10 @@ class Builder(Bdd):
     @property
     def finished(self) -> bool:
         return self.position == len(self.ands)
+
+    def position_after(self, steps: int) -> int:
+        """How far it had come after about this many steps."""
+        return max(position for taken, position in self._history if taken <= steps)
 
     def advance(self, steps: int) -> None:
         """Work for about this many steps, or until finished."""
@@ -299,6 +304,7 @@ class Builder(Bdd):
                 self.collect()
             if self._state[DEPTH] == 0 and len(self) > self._collect_at:
                 self.collect()
+        self._history.append((self.steps, self.position))
 
     def collect(self) -> None:
         """Free the nodes of results that are no longer needed; an AND under way starts again."""

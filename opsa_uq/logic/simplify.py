@@ -142,7 +142,7 @@ class Network:
         return self._visit()[0]
 
     def _visit(self) -> tuple[list[int], dict[int, int], dict[int, int], dict[int, int]]:
-        """Depth first: the gates as they finish, and when each node is first met, left, last met."""
+        """Depth first: gates as they finish, and when each node is first met, left, last met."""
         order: list[int] = []
         first: dict[int, int] = {}
         left: dict[int, int] = {}
