@@ -4,6 +4,7 @@ from opsa_uq.errors import InputError, LimitError, Location
 from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
 from opsa_uq.hooks.specifications import hookimpl
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
+from opsa_uq.read.tables import read_table
 
 __all__ = [
     "Array",
@@ -21,4 +22,5 @@ __all__ = [
     "Uncertainty",
     "Writer",
     "hookimpl",
+    "read_table",
 ]
