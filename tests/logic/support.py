@@ -114,10 +114,12 @@ def evaluate(diagram, probabilities):
     return np.array([bounds(pair) for pair in diagram.roots])
 
 
-def gate_chain(depth):
-    """x0 or (x1 and (x2 or ...)), whose last variable is also its first, so it has no module."""
+def gate_chain(depth, modular):
+    """x0 or (x1 and (x2 or ...)). Unless `modular`, its last variable is used at the top too."""
     graph = Graph()
-    root = shared = graph.variable("shared")
+    root = deepest = graph.variable("deepest")
     for k in range(depth):
         root = (graph.any_of if k % 2 else graph.all_of)([graph.variable(k), root])
-    return graph, graph.any_of([root, graph.all_of([shared, graph.variable("last")])])
+    if not modular:
+        root = graph.any_of([root, graph.all_of([deepest, graph.variable("other")])])
+    return graph, root
