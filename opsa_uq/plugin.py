@@ -1,7 +1,9 @@
 """Everything that a plugin may import from opsa-uq."""
 
 from opsa_uq.errors import InputError, LimitError, Location
+from opsa_uq.hooks.entry import EntryReader
 from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
+from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.specifications import hookimpl
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
 from opsa_uq.read.tables import read_table
@@ -9,6 +11,8 @@ from opsa_uq.read.tables import read_table
 __all__ = [
     "Array",
     "Context",
+    "EntryReader",
+    "FiniteStructure",
     "Indicator",
     "InputError",
     "Key",

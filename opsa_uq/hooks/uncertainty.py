@@ -30,6 +30,8 @@ class Uncertainty(ABC):
     breaks: tuple[float, ...] | None = None
     #: The uncertain parameters of a two-level input, by key; see `given`.
     parameters: Mapping[str, Uncertainty] = {}
+    #: The opinions that were combined to make this one, for `opsa-uq inputs`.
+    sources: tuple[Uncertainty, ...] = ()
 
     @abstractmethod
     def quantile_bounds(self, level: Array) -> tuple[Array, Array]:
@@ -51,6 +53,16 @@ class Uncertainty(ABC):
     def describe(self) -> str:
         """A short line for tables, such as "lognormal, mean 1e-3, error factor 3"."""
         return type(self).__name__
+
+    def grid(self, cells: int) -> Array:
+        """Rising levels from 0 to 1: the breaks if finite, else about `cells` cells' edges.
+
+        The cells shrink towards both tails, down to a mass of about 1e-15.
+        """
+        if self.breaks is not None:
+            return np.array([0.0, *self.breaks, 1.0])
+        log_odds = np.sinh(np.linspace(-4.23, 4.23, cells - 1))
+        return np.unique(np.concatenate([[0.0, 1.0], 1 / (1 + np.exp(-log_odds))]))
 
 
 @dataclass(frozen=True, kw_only=True)
