@@ -8,7 +8,7 @@ from typing import Any
 
 from opsa_uq.errors import Location
 from opsa_uq.hooks.uncertainty import Uncertainty
-from opsa_uq.model import Model
+from opsa_uq.model import Definition, Expression, Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +35,29 @@ class Input:
     #: The sources of a combination.
     sources: tuple[Uncertainty, ...] = ()
     notes: tuple[str, ...] = ()
+
+
+@dataclass(eq=False, kw_only=True, slots=True)
+class Subject:
+    """Something that an entry can name, and what was stated about it. Only `attach` changes it."""
+
+    #: "basic-event", "parameter", "initiating-event" or "CCF-group".
+    type: str
+    definition: Definition
+    #: The definition's name, after "type:" if another subject has that name too.
+    name: str
+    quantity: str
+    #: As the model's files have it.
+    expression: Expression | None
+    #: The value of `expression`, with each parameter at its point value.
+    model_value: float | None = None
+    point: float | None = None
+    #: The entry that applies, from a source or from `--default`, without `name` and `group`.
+    #: It may hold Python objects.
+    entry: Mapping[str, Any] | None = None
+    group: str | None = None
+    #: The entry that says the same as `expression`, if that is one deviate of plain numbers.
+    deviate: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,3 +137,8 @@ class Study:
     warnings: tuple[str, ...] = ()
     #: The SHA-256 of every file read, by path.
     files: Mapping[str, str] = field(default_factory=dict)
+    subjects: tuple[Subject, ...] = ()
+    #: The transformation of the whole study, which `inputs` already have.
+    transform: str | None = None
+    #: The keys of each `[[condition]]`, `[[prior]]` and so on that applies, by the list's name.
+    tables: Mapping[str, tuple[Mapping[str, Any], ...]] = field(default_factory=dict)

@@ -1,0 +1,140 @@
+"""`attach`: from a model and its sources of uncertainty to a study."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from opsa_uq.attach.building import Builder
+from opsa_uq.attach.defaults import Default
+from opsa_uq.attach.embedded import embedded_source
+from opsa_uq.attach.inputs import Assignment
+from opsa_uq.attach.matching import Matcher
+from opsa_uq.attach.notices import Notices, listing
+from opsa_uq.attach.python_objects import python_source
+from opsa_uq.attach.records import Record, Source
+from opsa_uq.attach.rewriting import Rewriter
+from opsa_uq.attach.study import Input, Study
+from opsa_uq.attach.survey import Survey
+from opsa_uq.attach.system import EPISTEMIC, OBJECTIVE_DEFAULTS, add_tables
+from opsa_uq.durations import hours
+from opsa_uq.errors import InputError, Location
+from opsa_uq.hooks.registry import Registry
+from opsa_uq.model import Model
+from opsa_uq.read.text import read_bytes
+
+_BOOK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+
+
+def attach(
+    model: Model,
+    sources: Sequence[str | os.PathLike[str] | Mapping[str, Any]],
+    registry: Registry,
+    *,
+    default: str | None = None,
+    error_factor: float | None = None,
+    mission_time: float | str = 8760.0,
+    transform: str | None = None,
+) -> Study:
+    """Attach study files, data books and Python mappings to a model. A later source wins."""
+    notices = Notices()
+    fallback = Default(default, error_factor, registry)
+    survey = Survey(model)
+    files: dict[str, str] = {}
+    read = [embedded_source(survey, registry)]
+    for source in sources:
+        if isinstance(source, Mapping):
+            read.append(python_source(source, survey.by_name))
+        else:
+            read.append(_read_file(source, registry, fallback, notices, files))
+    if transform is not None:
+        read.append(Source(Record({"transform": transform}, Location("--transform"))))
+
+    matcher = Matcher(survey, registry, notices)
+    for each in read:
+        matcher.add(each)
+    builder = Builder(registry, notices)
+    assignment = Assignment(survey, builder, fallback, hours(mission_time, "the mission time"))
+    assignment.apply(matcher.claims)
+    rewriter = Rewriter(survey, builder, assignment)
+    rewritten = rewriter.model()
+    inputs = rewriter.inputs
+
+    transforms = (
+        registry.modifiers.find("transform").key.choices
+        if any("transform" in each.settings.keys for each in read)
+        else ()
+    )
+    transform, where = _setting(read, "transform", transforms)
+    if transform is not None and where is not None:
+        inputs = _transformed(inputs, rewriter.auxiliary, transform, where, builder)
+    study = Study(
+        model=rewritten,
+        inputs=inputs,
+        mission_time=assignment.mission_time,
+        epistemic=_setting(read, "epistemic", EPISTEMIC)[0],
+        objective_default=_setting(read, "objective-default", OBJECTIVE_DEFAULTS)[0],
+        files=files,
+        subjects=tuple(survey.subjects),
+        transform=transform,
+    )
+    study = add_tables(study, read, matcher.groups, builder)
+    return replace(study, warnings=notices.lines())
+
+
+def _read_file(
+    source: Any, registry: Registry, default: Default, notices: Notices, files: dict[str, str]
+) -> Source:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"uncertainty must be a file's path or a mapping from names to entries, not {source!r}"
+        )
+    path = Path(source)
+    data = read_bytes(path)
+    files[str(path)] = hashlib.sha256(data).hexdigest()
+    if path.suffix.lower() in _BOOK_ENDINGS:
+        from opsa_uq.attach.databook import read_book
+
+        return read_book(path, registry, default.kind, notices.warn)
+    if path.suffix.lower() not in (".toml", ""):
+        raise InputError(
+            "uncertainty comes in a study file (.toml) or a data book (.csv, .tsv, .txt, .xlsx)",
+            Location(str(path)),
+        )
+    from opsa_uq.attach.study_file import read_study_file
+
+    return read_study_file(data, path, notices.warn)
+
+
+def _setting(
+    sources: Sequence[Source], key: str, choices: Sequence[str]
+) -> tuple[str | None, Location | None]:
+    """The last statement of a setting, and its place. The others must be valid too."""
+    stated = [source.settings for source in sources if key in source.settings.keys]
+    found = [(settings.text(key, choices), settings.at(key)) for settings in stated]
+    return found[-1] if found else (None, None)
+
+
+def _transformed(
+    inputs: dict[str, Input], auxiliary: set[str], name: str, where: Location, builder: Builder
+) -> dict[str, Input]:
+    start, end = "probabilistic", "possibilistic"
+    if name == "insufficient-reason":
+        start, end = end, start
+    result = dict(inputs)
+    for key, old in inputs.items():
+        if (
+            old.uncertainty.nature == start
+            and key not in auxiliary
+            and "transform" not in old.entry
+        ):
+            result[key] = builder.modified(old, "transform", name, where)
+    if result == inputs:
+        builder.notices.warn(f"{where}: '{name}' changes nothing, as no input is {start}")
+    elif left := [key for key, new in result.items() if new.uncertainty.nature != end]:
+        builder.notices.warn(f"{where}: '{name}' leaves {listing(left)} as stated, not {end}")
+    return result

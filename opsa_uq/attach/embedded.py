@@ -1,0 +1,138 @@
+"""A study inside MEF, as attributes with the prefix `uq-`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from opsa_uq.attach.building import find_kind, keys_of
+from opsa_uq.attach.python_objects import as_json
+from opsa_uq.attach.records import SETTINGS, STUDY_KEYS, Entry, Record, Source, study_source
+from opsa_uq.attach.study import Study
+from opsa_uq.attach.survey import Survey
+from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.hooks.registry import Registry
+from opsa_uq.model import Definition, Model
+
+PREFIX = "uq-"
+#: The attributes that the reader understands. They say nothing about uncertainty.
+STRUCTURAL = ("uq-name", "uq-flag-of", "uq-cut-set-list", "uq-staggered")
+
+
+def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
+    """The attributes that carry a study, by (type, name); the model's own are at ("model", "").
+
+    They replace every `uq-` attribute that the model had, apart from the `STRUCTURAL` ones.
+    """
+    carried = {}
+    for subject in study.subjects:
+        if subject.entry is not None:
+            keys = {"kind": None, **subject.entry, "group": subject.group}
+            carried[subject.type, subject.definition.name] = _written(keys, f"'{subject.name}'")
+    settings = {
+        "epistemic": study.epistemic,
+        "objective-default": study.objective_default,
+        "transform": study.transform,
+        **{name: list(tables) or None for name, tables in study.tables.items()},
+    }
+    if written := _written(settings, "a condition or a prior"):
+        carried["model", ""] = written
+    return carried
+
+
+def _written(keys: Mapping[str, Any], what: str) -> dict[str, str]:
+    if as_json(keys) != keys:
+        raise InputError(
+            f"the uncertainty of {what} is a Python object, which a file cannot carry; "
+            "state it with a kind and its keys"
+        )
+    return {
+        PREFIX + key: value if isinstance(value, str) else json.dumps(value, default=float)
+        for key, value in keys.items()
+        if value is not None
+    }
+
+
+def embedded_source(survey: Survey, registry: Registry) -> Source:
+    """What the model's own attributes say. Every other source comes later, and so wins."""
+    model = survey.model
+    subjects = {subject.definition: subject for subject in survey.subjects}
+    entries = []
+    file = ""
+    for definition in _definitions(model):
+        file = file or definition.where.file
+        if definition.attributes and (texts := _stated(definition.attributes, definition.where)):
+            if definition not in subjects:
+                raise InputError(
+                    f"'{definition.name}' cannot take the attribute '{PREFIX}{next(iter(texts))}'; "
+                    "uncertainty goes on a basic event outside common-cause groups, a parameter, "
+                    "an initiator or a common-cause group",
+                    definition.where,
+                )
+            keys = _entry_keys(texts, definition.where, registry)
+            name = subjects[definition].name
+            entries.append(Entry.of(Record({**keys, "name": name}, definition.where)))
+    where = Location(file or "the model")
+    texts = _stated(model.attributes, where)
+    _refuse_unknown(texts, STUDY_KEYS, "a model", where)
+    document = {k: v.strip() if k in SETTINGS else _parsed(k, v, where) for k, v in texts.items()}
+    source = study_source(document, where.file, {})
+    source.entries += entries
+    return source
+
+
+def _definitions(model: Model) -> Iterator[Definition]:
+    for definitions in (
+        model.gates, model.basic_events, model.house_events, model.parameters, model.ccf_groups,
+        model.event_trees, model.rules, model.initiators, model.alignments,
+    ):  # fmt: skip
+        yield from definitions.values()
+    yield from model.substitutions
+    for tree in model.event_trees.values():
+        yield from tree.sequences.values()
+    for alignment in model.alignments.values():
+        yield from alignment.phases
+
+
+def _stated(attributes: Mapping[str, str], where: Location) -> dict[str, str]:
+    texts = {}
+    for name, text in attributes.items():
+        if name.startswith(PREFIX) and name not in STRUCTURAL:
+            texts[name.removeprefix(PREFIX)] = text
+        elif name[:3].lower() == PREFIX and name not in STRUCTURAL:
+            raise InputError(f"write the attribute '{name}' in lower case", where)
+    return texts
+
+
+def _refuse_unknown(texts: Mapping[str, str], known: Any, owner: str, where: Location) -> None:
+    for key in texts:
+        if key not in known:
+            hint = suggestion(PREFIX + key, [*(PREFIX + name for name in known), *STRUCTURAL])
+            raise InputError(f"{owner} has no attribute '{PREFIX}{key}'{hint}", where)
+
+
+def _entry_keys(texts: Mapping[str, str], where: Location, registry: Registry) -> dict[str, Any]:
+    if "kind" in texts:
+        kind = find_kind(registry, texts["kind"], where)
+        specs, owner = keys_of(kind, registry), f"the kind '{kind.name}'"
+    else:
+        specs = {k: spec for kind in registry.kinds for k, spec in keys_of(kind, registry).items()}
+        owner = "an entry"
+    _refuse_unknown(texts, ["kind", "group", *specs], owner, where)
+    return {
+        key: text if key not in specs or specs[key].type == "text" else _parsed(key, text, where)
+        for key, text in texts.items()
+    }
+
+
+def _parsed(key: str, text: str, where: Location) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            raise InputError(
+                f"the attribute '{PREFIX}{key}' must be a number or JSON, not '{text[:80]}'", where
+            ) from None

@@ -1,0 +1,274 @@
+"""Gives each subject its point value and, from an entry or from `--default`, its input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from opsa_uq.attach import deviates
+from opsa_uq.attach.building import Builder
+from opsa_uq.attach.checks import check_point
+from opsa_uq.attach.defaults import DEFAULT, Default, choose_subjects
+from opsa_uq.attach.expressions import SETTING, TESTS, fold
+from opsa_uq.attach.matching import Claim, only_gives_value
+from opsa_uq.attach.notices import listing
+from opsa_uq.attach.records import POINT_KEYS, Record
+from opsa_uq.attach.study import Input, Subject
+from opsa_uq.attach.survey import Survey
+from opsa_uq.errors import InputError, Location
+from opsa_uq.model import Expression
+
+
+def follows_model(keys: Mapping[str, Any]) -> bool:
+    """Whether an entry is only a spread around the model's own value."""
+    return "error-factor" in keys and not any(key in keys for key in POINT_KEYS)
+
+
+class Assignment:
+    def __init__(
+        self, survey: Survey, builder: Builder, default: Default, mission_time: float
+    ) -> None:
+        self.survey = survey
+        self.mission_time = mission_time
+        self._builder = builder
+        self._notices = builder.notices
+        self._default = default
+        self._values: dict[Expression, float] = {}
+        #: The subjects that an entry makes uncertain.
+        self.inputs: dict[Subject, Input] = {}
+        #: The subjects that an entry gives a number. The `_fixed` ones are declared exact.
+        self.numbers: set[Subject] = set()
+        self._fixed: set[Subject] = set()
+        #: The subjects whose input multiplies their expression, which varies between sequences.
+        self.scaled: set[Subject] = set()
+        self._uncertain: set[Subject] = set()
+
+    def apply(self, claims: Mapping[Subject, Claim]) -> None:
+        for subject in (*self.survey.order, *self.survey.roots):
+            self._settle(subject, claims.get(subject))
+        self._warn_of_broken_sharing(claims)
+        if self._default.kind is not None:
+            self._apply_default()
+
+    def value(self, expression: Expression) -> float:
+        """An expression at the point values, outside any event tree."""
+        if expression.op == "constant":
+            return expression.value
+        return fold(expression, self._combine, self._values)
+
+    def _combine(self, node: Expression, values: list[float]) -> float:
+        if node.op == "constant":
+            return node.value
+        if node.op == "parameter":
+            point = self.survey.parameters[node.name].point
+            assert point is not None
+            return point
+        if node.op == "mission-time":
+            return self.mission_time
+        if node.op in TESTS:
+            return 0.0
+        if node.op in deviates.DEVIATES:
+            return deviates.describe(node, values)[0]
+        from opsa_uq.arithmetic import point_value
+
+        return point_value(node.op, values)
+
+    def _inherits_uncertainty(self, subject: Subject) -> bool:
+        uses = self.survey.uses[subject]
+        return uses.has_deviate or any(used in self._uncertain for used, _ in uses.parameters)
+
+    def _settle(self, subject: Subject, claim: Claim | None) -> None:
+        expression = subject.expression
+        if expression is not None:
+            subject.point = subject.model_value = self.value(expression)
+            if expression.op in deviates.DEVIATES and all(
+                arg.op == "constant" for arg in expression.args
+            ):
+                subject.deviate = self._deviate_entry(expression)
+        record = None if claim is None else self._complete(subject, claim)
+        if record is None or not any(key in record.keys for key in POINT_KEYS):
+            self._check_model_value(subject)
+        if claim is not None and record is not None:
+            self._state(subject, record, claim.group)
+        if subject in self.inputs or (
+            subject not in self.numbers and self._inherits_uncertainty(subject)
+        ):
+            self._uncertain.add(subject)
+
+    def _deviate_entry(self, deviate: Expression) -> dict[str, Any] | None:
+        return deviates.describe(deviate, [self.value(arg) for arg in deviate.args])[1]
+
+    def _check_model_value(self, subject: Subject) -> None:
+        value, expression = subject.model_value, subject.expression
+        if value is None or expression is None or 0 <= value <= 1 or subject in self.survey.varying:
+            return
+        # A parameter's range is checked where it is used.
+        if subject.type != "parameter" or math.isnan(value):
+            what = f"the {subject.quantity} of '{subject.name}'"
+            if expression.op == "parameter":
+                what += f" (the parameter '{expression.name}')"
+            check_point(value, subject.quantity, what, expression.where or subject.definition.where)
+
+    def _complete(self, subject: Subject, claim: Claim) -> Record | None:
+        """Give an entry its kind. None leaves the subject as the model has it."""
+        record, default = claim.record, self._default
+        modifiers = self._builder.registry.modifiers
+        own = record.without(*modifiers.names())
+        if "kind" in own.keys:
+            pass
+        elif not own.keys:
+            record = record.with_keys({**self._amended(subject, record), **record.keys})
+        elif not only_gives_value(own):
+            record = default.lend_kind(record, subject.name)
+        elif len(record.keys) == 1 and claim.group is None:
+            self._revise(subject, record)
+            return None
+        else:
+            record = default.lend_kind(record, subject.name)
+        if claim.entry.is_row and default.keys and "error-factor" in default.keys:
+            record = self._with_default_factor(record)
+        elif "kind" not in own.keys and default.keys and only_gives_value(own):
+            record = record.with_keys({**default.keys, **record.keys})
+        if follows_model(record.keys) and subject.model_value == 0:
+            message = "stays at 0, which no error factor can widen"
+            self._notices.about(subject.name, message, record.where)
+            return None
+        return record
+
+    def _with_default_factor(self, record: Record) -> Record:
+        """A row that gives no spread takes `--error-factor`, if its kind has that key."""
+        kinds = self._builder.registry.kinds
+        kind = record.keys["kind"]
+        spread = record.without("kind", *POINT_KEYS, *self._builder.registry.modifiers.names())
+        if spread.keys or kind not in kinds or "error-factor" not in kinds.find(kind).keys:
+            return record
+        self._default.lent = True
+        return record.with_keys({**record.keys, "error-factor": self._default.error_factor})
+
+    def _amended(self, subject: Subject, record: Record) -> Mapping[str, Any]:
+        """What an entry with only a group or modifiers adds them to."""
+        expression = subject.expression
+        if self._inherits_uncertainty(subject) and expression is not None:
+            uses = self.survey.uses[subject]
+            if (
+                expression.op in deviates.DEVIATES
+                and subject not in self.survey.varying
+                and not any(used in self._uncertain for used, _ in uses.parameters)
+                and not any(arg.args for arg in expression.args)
+                and (keys := self._deviate_entry(expression))
+            ):
+                return keys
+            raise InputError(
+                f"'{subject.name}' has no kind, and is not one distribution in the model; "
+                "give a kind, or name the uncertain parameter that it is computed from",
+                record.where,
+            )
+        return self._default.lend_kind(
+            Record(self._default.keys or {}, record.where), subject.name
+        ).keys
+
+    def _revise(self, subject: Subject, record: Record) -> None:
+        """A value with no kind is a new number for the model, which `--default` may still cover."""
+        value = record.number(next(iter(record.keys)))
+        check_point(value, subject.quantity, f"the value of '{subject.name}'", record.where)
+        if self._inherits_uncertainty(subject):
+            message = "this value has no kind, and replaces the uncertainty that the model gives"
+            self._notices.about(subject.name, message, record.where)
+        subject.entry, subject.point = {"kind": "point", "value": value}, value
+        self.numbers.add(subject)
+
+    def _state(self, subject: Subject, record: Record, group: str | None) -> None:
+        value = subject.model_value
+        made = self._builder.input(
+            record,
+            subject.name,
+            subject.quantity,
+            value if value is not None and math.isfinite(value) else None,
+            group=group,
+            label=subject.definition.label,
+            defaulted=record.where == DEFAULT,
+        )
+        subject.point, subject.group = made.point, group
+        subject.entry = {**record.keys, **({} if made.kind == "python" else {"kind": made.kind})}
+        if made.kind == "point" and not made.before:
+            self.numbers.add(subject)
+            self._fixed.add(subject)
+        else:
+            self.inputs[subject] = made
+        if subject not in self.survey.varying:
+            return
+        if follows_model(record.keys) and not self._inherits_uncertainty(subject):
+            self.scaled.add(subject)
+        else:
+            message = "the model varies it between sequences or phases, but this entry does not"
+            self._notices.about(subject.name, message, record.where)
+
+    def _warn_of_broken_sharing(self, claims: Mapping[Subject, Claim]) -> None:
+        """Warn where entries cut events off from a parameter that tied them to others."""
+        survey = self.survey
+        users: dict[Subject, dict[Subject, None]] = {}
+        for subject in survey.subjects if claims else ():
+            for used, role in survey.uses[subject].parameters:
+                if role != SETTING or used in self._uncertain:
+                    users.setdefault(used, {})[subject] = None
+        for parameter, subjects in users.items():
+            replaced = [s for s in subjects if s.entry is not None and s not in self.scaled]
+            groups = {s.group for s in subjects}
+            if parameter in self._uncertain:
+                message = f"this entry replaces the uncertain parameter '{parameter.name}' here"
+            elif len(subjects) > 1 and (len(groups) > 1 or None in groups):
+                replaced = [s for s in replaced if s in self.inputs]
+                message = (
+                    f"drawn apart from other users of the parameter '{parameter.name}'; "
+                    "name the parameter, or use a group, to keep them correlated"
+                )
+            else:
+                continue
+            for subject in replaced:
+                self._notices.about(subject.name, message, claims[subject].record.where)
+
+    def _apply_default(self) -> None:
+        default, survey = self._default, self.survey
+        stated = self.numbers | self.inputs.keys()
+        chosen = choose_subjects(survey, stated, self._fixed, self._uncertain)
+        if default.keys is None:
+            if not default.lent:
+                raise InputError("--default needs --error-factor, such as --error-factor 3")
+            if chosen:
+                self._notices.warn(
+                    f"{listing([s.name for s in chosen])}: no uncertainty, since no entry gives "
+                    "any and --default has no --error-factor"
+                )
+            return
+        if not chosen and not default.lent:
+            self._notices.warn(
+                "--default changes nothing: every input has an entry or a deviate, "
+                "is exactly 0 or 1, or has no value"
+            )
+        for subject in chosen:
+            keys = default.keys
+            if subject in self.numbers:
+                self.numbers.remove(subject)
+                keys["estimate"] = subject.point
+            self._state(subject, Record(keys, DEFAULT), None)
+        self._warn_of_bare_numbers()
+
+    def _warn_of_bare_numbers(self) -> None:
+        bare: list[Location] = []
+        for instruction in self.survey.instructions:
+            assert instruction.expression is not None
+            uses = self.survey.other_uses[instruction.expression]
+            resets_setting = (
+                instruction.op == "set-parameter"
+                and self.survey.parameters[instruction.name] not in self.inputs
+            )
+            if instruction.op == "if" or resets_setting or uses.parameters or uses.has_deviate:
+                continue
+            if self.value(instruction.expression) not in (0, 1):
+                bare.append(instruction.where)
+        if bare:
+            self._notices.warn(
+                f"{bare[0]}: --default does not reach the plain numbers in event-tree instructions "
+                f"({len(bare)} in all); make them parameters to give them uncertainty"
+            )

@@ -1,0 +1,181 @@
+"""Decides which entry speaks for each subject."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import translate
+from functools import cached_property
+
+from opsa_uq.attach.notices import Notices, listing
+from opsa_uq.attach.records import POINT_KEYS, Entry, Record, Source, same_number
+from opsa_uq.attach.study import Subject
+from opsa_uq.attach.survey import Survey, aliased
+from opsa_uq.errors import InputError, suggestion
+from opsa_uq.hooks.registry import Registry
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """What the sources together say about one subject. `record` may still lack a `kind`."""
+
+    record: Record
+    group: str | None
+    entry: Entry
+    by_glob: bool
+
+
+def glob_matches(pattern: str, names: Iterable[str], *, any_case: bool = False) -> list[str]:
+    if not any(mark in pattern for mark in "*?["):
+        return []
+    return list(filter(re.compile(translate(pattern), re.IGNORECASE * any_case).match, names))
+
+
+def only_gives_value(record: Record) -> bool:
+    return len(record.keys) == 1 and next(iter(record.keys)) in POINT_KEYS
+
+
+def _loose(text: str) -> str:
+    return " ".join(text.split()).casefold()
+
+
+class Matcher:
+    def __init__(self, survey: Survey, registry: Registry, notices: Notices) -> None:
+        self._survey = survey
+        self._modifiers = registry.modifiers
+        self._notices = notices
+        self.claims: dict[Subject, Claim] = {}
+        #: Every group that an entry named, though later entries may have emptied it.
+        self.groups: set[str] = set()
+
+    def add(self, source: Source) -> None:
+        """Lay a source over the earlier ones: first its globs, then its exact names."""
+        matches = [(entry, *self._find(entry)) for entry in source.entries]
+        named: dict[Subject, Entry] = {}
+        for entry, subjects, by_glob in sorted(matches, key=lambda match: not match[2]):
+            for subject in subjects:
+                if self._says_nothing(entry, subject):
+                    continue
+                if not by_glob and not self._amends(entry):
+                    earlier = named.get(subject, entry)
+                    if earlier.record.keys != entry.record.keys:
+                        message = f"this replaces the entry at {earlier.record.where}"
+                        self._notices.about(subject.name, message, entry.record.where)
+                    named[subject] = entry
+                self._claim(subject, entry, by_glob)
+
+    def _amends(self, entry: Entry) -> bool:
+        return all(key in self._modifiers for key in entry.record.keys)
+
+    def _says_nothing(self, entry: Entry, subject: Subject) -> bool:
+        """A data book's row may be left blank, or just repeat the model's number."""
+        record, stated = entry.record, subject.expression
+        if entry.group is not None:
+            return False
+        if not entry.is_row and not record.keys:
+            raise InputError(
+                f"the entry for '{entry.name}' says nothing; give a 'kind'", record.where
+            )
+        if entry.is_row and only_gives_value(record) and stated and stated.op == "constant":
+            return same_number(record.number(next(iter(record.keys))), stated.value)
+        return not record.keys
+
+    def _claim(self, subject: Subject, entry: Entry, by_glob: bool) -> None:
+        old, record, group = self.claims.get(subject), entry.record, entry.group
+        if old is not None and self._amends(entry):
+            group = group or old.group
+            if record.keys:
+                record = record.with_keys({**old.record.keys, **record.keys})
+            else:
+                record = old.record
+        if old is not None and old.group not in (None, group):
+            message = f"this entry takes it out of the group '{old.group}', so they are drawn apart"
+            self._notices.about(subject.name, message, entry.record.where)
+        if group is not None:
+            self.groups.add(group)
+        self.claims[subject] = Claim(record, group, entry, by_glob)
+
+    def _find(self, entry: Entry) -> tuple[Sequence[Subject], bool]:
+        survey, name = self._survey, entry.name
+        if name in survey.by_name:
+            return [survey.by_name[name]], False
+        candidates = survey.namesakes.get(name, [])
+        if not candidates and entry.is_row and not self._other_meaning(name):
+            candidates = self._folded.get(_loose(name)) or self._labelled.get(_loose(name), [])
+        if len(candidates) == 1:
+            return candidates, False
+        if candidates:
+            names = listing([subject.name for subject in candidates])
+            raise InputError(
+                f"'{name}' could mean any of {names}; write one", entry.record.at("name")
+            )
+        if subjects := self._glob(entry):
+            return subjects, True
+        if entry.is_row and not entry.record.keys and entry.group is None:
+            message = "this row has no data and names nothing in the model; it was skipped"
+            self._notices.about(name, message, entry.record.where)
+            return [], False
+        cause = self._other_meaning(name) or (
+            f"'{name}' matches no basic event, parameter, initiator or common-cause group"
+            + suggestion(name, survey.namesakes)
+        )
+        raise InputError(cause, entry.record.at("name"))
+
+    def _glob(self, entry: Entry) -> list[Subject]:
+        survey = self._survey
+        type, _, pattern = entry.name.partition(":")
+        if not any(subject.type == type for subject in survey.subjects):
+            type, pattern = "", entry.name
+        names = glob_matches(pattern, survey.namesakes)
+        if not names and entry.is_row:
+            names = glob_matches(pattern, survey.namesakes, any_case=True)
+        found = [
+            subject
+            for name in names
+            for subject in survey.namesakes[name]
+            if type in ("", subject.type)
+            # Only its exact name gives an initiator a frequency that it did not have.
+            and not (not type and subject.type == "initiating-event" and subject.expression is None)
+        ]
+        if found and (members := glob_matches(pattern, survey.members)) and not type:
+            groups = {subject.definition.name for subject in found if subject.type == "CCF-group"}
+            for member in members:
+                if survey.members[member] not in groups:
+                    message = "not covered: a common-cause group's members take their group's entry"
+                    self._notices.about(member, message, entry.record.where)
+        # An event that just is a matched parameter follows it, and so stays correlated.
+        parameters = {subject.definition.name for subject in found if subject.type == "parameter"}
+        return [subject for subject in found if aliased(subject) not in parameters]
+
+    def _other_meaning(self, name: str) -> str:
+        model, members = self._survey.model, self._survey.members
+        for member in [name] if name in members else glob_matches(name, members)[:1]:
+            if member == name or not glob_matches(name, self._survey.namesakes):
+                return (
+                    f"'{member}' gets its probability from the common-cause group "
+                    f"'{members[member]}'; name the group, whose entry describes its total Q"
+                )
+        if name in model.initiators:
+            return f"the initiator '{name}' is defined by an event or a consequence; name that"
+        if name in model.gates:
+            return f"'{name}' is a gate; use [[prior]] or [[evidence]] for knowledge of a gate"
+        if name in model.house_events:
+            return f"'{name}' is a house event, which is true or false and takes no uncertainty"
+        return ""
+
+    @cached_property
+    def _folded(self) -> dict[str, list[Subject]]:
+        survey = self._survey
+        index: dict[str, list[Subject]] = {}
+        for name in dict.fromkeys((*survey.namesakes, *survey.by_name)):
+            meant = [survey.by_name[name]] if name in survey.by_name else survey.namesakes[name]
+            index.setdefault(_loose(name), []).extend(meant)
+        return index
+
+    @cached_property
+    def _labelled(self) -> dict[str, list[Subject]]:
+        index: dict[str, list[Subject]] = {}
+        for subject in self._survey.subjects:
+            index.setdefault(_loose(subject.definition.label), []).append(subject)
+        return index

@@ -1,0 +1,47 @@
+"""Warnings, gathered so that a thousand inputs with one problem give one line."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from opsa_uq.errors import Location
+
+_NAMES_SHOWN = 5
+_LINES_A_PLACE = 5
+
+
+def listing(names: Sequence[str]) -> str:
+    shown = ", ".join(f"'{name}'" for name in names[:_NAMES_SHOWN])
+    hidden = len(names) - _NAMES_SHOWN
+    return f"{shown} and {hidden} more" if hidden > 0 else shown
+
+
+class Notices:
+    def __init__(self) -> None:
+        self._general: list[str] = []
+        self._about: dict[Location | None, dict[str, dict[str, None]]] = {}
+        self._outside: list[tuple[float, str, str]] = []
+
+    def warn(self, message: str) -> None:
+        self._general.append(message)
+
+    def about(self, name: str, message: str, where: Location | None) -> None:
+        self._about.setdefault(where, {}).setdefault(message, {})[name] = None
+
+    def outside(self, name: str, mass: float, message: str) -> None:
+        """Record mass outside a quantity's range; only the largest masses get a line each."""
+        self._outside.append((mass, name, message))
+
+    def lines(self) -> tuple[str, ...]:
+        lines = list(self._general)
+        for where, messages in self._about.items():
+            place = "" if where is None else f"{where}: "
+            lines += [f"{place}{listing(list(names))}: {text}" for text, names in messages.items()]
+        ranked = sorted(self._outside, key=lambda item: -item[0])
+        lines += [message for _, _, message in ranked[:_LINES_A_PLACE]]
+        if rest := ranked[_LINES_A_PLACE:]:
+            lines.append(
+                f"{listing([name for _, name, _ in rest])} also put mass outside their range, "
+                f"at most {rest[0][0]:.3g} each"
+            )
+        return tuple(dict.fromkeys(lines))
