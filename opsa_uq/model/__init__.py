@@ -33,6 +33,13 @@ class Expression:
     `parameter` (`name`), `mission-time`, `test-initiating-event` (`name`),
     `test-functional-event` (`name`, `state`). Attaching uncertainty replaces every deviate and
     adds `input` (`name`). A `switch` is read as nested `ite`.
+
+    A deviate keeps MEF's tag and arguments, which are any expressions: `uniform-deviate` (lower,
+    upper), `normal-deviate` (mean, sd), `lognormal-deviate` (mean, error factor, one-sided level)
+    or (mu, sigma), `gamma-deviate` (shape, scale), `beta-deviate` (alpha, beta). Reading checks
+    their number, not their values. `histogram` is (mass, value, mass, value, ...): one value is
+    chosen by the masses, which sum to 1 and are `constant` unless the file's bins use parameters.
+    A value may be a deviate; under SCRAM's reading each is a `uniform-deviate` over its bin.
     """
 
     op: str

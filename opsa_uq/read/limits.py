@@ -12,3 +12,5 @@ ENTITY_CHARACTERS = 10_000_000
 CCF_CAUSES = 100_000
 #: The copies that one reference's `count` asks for.
 COPIES = 10_000
+#: Includes of a file that was already included. Together they may add `ENTITY_CHARACTERS` bytes.
+REPEATED_INCLUDES = 10_000

@@ -1,0 +1,104 @@
+"""Expands a common-cause group into independent causes.
+
+With n members, a given set of k fails together with
+probability Q x share(k); levels above the last factor have share 0.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+from opsa_uq.arithmetic import point_value
+from opsa_uq.errors import LimitError
+from opsa_uq.model import CcfGroup, Expression
+from opsa_uq.read import limits
+
+
+class Cause(NamedTuple):
+    """An event that fails exactly `members`, with probability `group.distribution` x `share`."""
+
+    name: str
+    members: tuple[str, ...]
+    share: Expression
+
+
+def causes(group: CcfGroup) -> tuple[Cause, ...]:
+    """Every cause, single members first. Causes of one size share one `share` object.
+
+    Larger causes whose share is the constant 0 are left out. Each factor appears once in a share,
+    so interval arithmetic on one share is exact.
+    """
+    check_size(group)
+    found: list[Cause] = []
+    for size in _sizes(group):
+        share = _share(group, size)
+        found += [
+            Cause(f"[{' '.join(members)}]", members, share)
+            for members in combinations(group.members, size)
+        ]
+    return tuple(found)
+
+
+def check_size(group: CcfGroup) -> None:
+    """Raise a `LimitError` if the group has too many causes to expand."""
+    count = 0
+    for size in _sizes(group):
+        count += math.comb(len(group.members), size)
+        if count > limits.CCF_CAUSES:
+            raise LimitError(
+                f"the common-cause group '{group.name}' expands into more than the limit of "
+                f"{limits.CCF_CAUSES:,} events; give fewer levels, or use the beta-factor model",
+                group.where,
+            )
+
+
+def _sizes(group: CcfGroup) -> list[int]:
+    sizes = [1]
+    for level, factor in sorted(group.factors.items()):
+        if not _is(factor, 0):
+            sizes += [level] if level > 1 else []
+        elif group.model == "MGL":
+            break
+    if group.model == "MGL":
+        return [k for k in sizes if k == 1 or not _is(group.factors.get(k + 1), 1)]
+    return sizes
+
+
+def _share(group: CcfGroup, size: int) -> Expression:
+    factors, members = group.factors, len(group.members)
+
+    def constant(value: float) -> Expression:
+        return Expression("constant", value=float(value), where=group.where)
+
+    def apply(op: str, *args: Expression) -> Expression:
+        if any(arg.op != "constant" for arg in args):
+            return args[0] if len(args) == 1 else Expression(op, args, where=group.where)
+        return constant(point_value(op, [arg.value for arg in args]))
+
+    if group.model == "beta-factor":
+        return factors[members] if size > 1 else apply("sub", constant(1), factors[members])
+    if group.model == "phi-factor":
+        return factors[size]
+    if group.model == "MGL":
+        terms = [factors[level] for level in range(2, size + 1)]
+        if size + 1 in factors:
+            terms.append(apply("sub", constant(1), factors[size + 1]))
+        of_level = apply("mul", *terms)
+    elif group.staggered:
+        of_level = factors[size]
+    else:
+        weighted = {k: apply("mul", constant(k), alpha) for k, alpha in factors.items()}
+        own = weighted.pop(size)
+        of_level = apply("share", own, apply("add", *(weighted.values() or [constant(0)])))
+    sets_with_a_member = math.comb(members - 1, size - 1)
+    return (
+        of_level
+        if sets_with_a_member == 1
+        else apply("div", of_level, constant(sets_with_a_member))
+    )
+
+
+def _is(expression: Expression | None, value: float) -> bool:
+    return expression is not None and expression.op == "constant" and expression.value == value

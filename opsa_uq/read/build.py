@@ -1,0 +1,157 @@
+"""Turns MEF documents into the frozen model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from opsa_uq.errors import InputError, Location
+from opsa_uq.model import BasicEvent, Gate, HouseEvent, Model, Parameter
+from opsa_uq.read import grammar, meta
+from opsa_uq.read.cycles import dependency_order
+from opsa_uq.read.event_trees import EventTrees, declare_tree_parts
+from opsa_uq.read.frequencies import Frequencies, holds_frequency
+from opsa_uq.read.histograms import READINGS, Histograms
+from opsa_uq.read.initiators import Initiators
+from opsa_uq.read.names import Names, described
+from opsa_uq.read.nodes import Node, Symbol, merge_attributes
+from opsa_uq.read.terms import Terms
+
+#: The ways to read a model, by the attribute that records one; the first is the default.
+OPTIONS = {grammar.HISTOGRAM: READINGS, grammar.CCF_TESTING: ("non-staggered", "staggered")}
+
+
+def build(
+    documents: Sequence[Node], options: dict[str, str], warn: Callable[[str], None]
+) -> tuple[Model, dict[str, str]]:
+    """The model, and the options that it was read with: its own attributes come first."""
+    attributes = merge_attributes([item for d in documents for item in d.attribute_nodes()])
+    attributes.pop(grammar.NAME, None)
+    options = {key: _option(key, options[key], attributes, documents[0].where) for key in OPTIONS}
+    names = Names(documents, warn)
+    if not any(names.defined.values()):
+        raise InputError("the model defines nothing", Location(documents[0].where.file))
+    terms = Terms(names, Histograms(options[grammar.HISTOGRAM]))
+    declare_tree_parts(terms)
+    members = meta.declare_members(names)
+
+    gates = {
+        symbol.name: Gate(
+            **described(node, symbol.name, grammar.CUT_SET_LIST),
+            formula=terms.formula_in(node, scope, symbol),
+        )
+        for symbol, node, scope in names.of("gate")
+    }
+    parameters = {
+        symbol.name: Parameter(
+            **described(node, symbol.name),
+            expression=terms.expression_in(node, scope, symbol),
+            unit=node.choice("unit", grammar.UNITS, ""),
+        )
+        for symbol, node, scope in names.of("parameter")
+        if not holds_frequency(node)
+    }
+    staggered = options[grammar.CCF_TESTING] == "staggered"
+    ccf_groups = {
+        symbol.name: meta.ccf_group(symbol.name, node, scope, terms, staggered)
+        for symbol, node, scope in names.of("CCF-group")
+    }
+    substitutions = tuple(
+        meta.substitution(symbol.name, node, scope, terms)
+        for symbol, node, scope in names.of("substitution")
+    )
+    trees = EventTrees(terms)
+    frequencies = Frequencies(terms)
+    initiators = Initiators(trees, frequencies)
+    # Basic events come last, since any reference may have declared one.
+    basic_events = _basic_events(terms, members)
+
+    order = dependency_order(terms.uses)
+    trees.check()
+    _refuse_shared_frequencies(documents, names)
+    initiators.cover_unused_trees()
+    names.report_undeclared()
+    frequencies.report()
+    meta.warn_of_phi(list(ccf_groups.values()), names)
+    terms.histograms.report((parameters[s.name] for s in order if s.kind == "parameter"), warn)
+    model = Model(
+        gates=gates,
+        basic_events=basic_events,
+        house_events={s.name: _house_event(s.name, node) for s, node, _ in names.of("house-event")},
+        parameters=parameters,
+        ccf_groups=ccf_groups,
+        substitutions=substitutions,
+        event_trees=trees.trees,
+        rules=trees.rules,
+        initiators=initiators.initiators,
+        initiator_groups=initiators.groups,
+        consequences=initiators.consequences,
+        alignments=trees.alignments,
+        cut_set_lists=_cut_set_lists(names),
+        attributes=attributes,
+    )
+    return model, options
+
+
+def _option(key: str, given: str, attributes: dict[str, str], where: Location) -> str:
+    choices = OPTIONS[key]
+    stated = attributes.pop(key, given)
+    for value, place in ((given, None), (stated, where)):
+        if value not in choices:
+            option = key.removeprefix("uq-")
+            raise InputError(f"{option} must be {' or '.join(choices)}, not '{value}'", place)
+    if given not in (stated, choices[0]):
+        raise InputError(f"the model's attribute {key} is '{stated}', not '{given}'", where)
+    return stated
+
+
+def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, BasicEvent]:
+    events = {}
+    for symbol, node, scope in terms.names.of("basic-event"):
+        expression = None
+        if node.children:
+            expression = terms.probability_in(node, scope, f"the basic event '{symbol.name}'")
+        events[symbol.name] = BasicEvent(
+            **described(node, symbol.name), expression=None if symbol in members else expression
+        )
+    return events
+
+
+def _house_event(name: str, node: Node) -> HouseEvent:
+    return HouseEvent(
+        **described(node, name, grammar.FLAG_OF),
+        state=bool(node.children) and node.only_child("constant").truth(),
+        flag_of=node.attributes().get(grammar.FLAG_OF, ""),
+    )
+
+
+def is_cut_set_list(gate: Node) -> bool:
+    return gate.attributes().get(grammar.CUT_SET_LIST, "false").lower() != "false"
+
+
+def _cut_set_lists(names: Names) -> frozenset[str]:
+    lists = [(symbol.name, node) for symbol, node, _ in names.of("gate") if is_cut_set_list(node)]
+    if lists:
+        names.warn(
+            f"{lists[0][1].where.file}: the model is a list of cut sets. If the list was truncated "
+            "it understates the risk, and above all the conditional risk once an event has failed"
+        )
+    return frozenset(name for name, _ in lists)
+
+
+def _refuse_shared_frequencies(documents: Sequence[Node], names: Names) -> None:
+    """A parameter that only holds a frequency is not in the model, so nothing else may use it."""
+    holders = {symbol for symbol, node, _ in names.of("parameter") if holds_frequency(node)}
+    for document in documents if holders else ():
+        for node in document.walk():
+            for child in node.children:
+                if child.symbol is None or child.symbol not in holders or holds_frequency(child):
+                    continue
+                owner = names.node(child.symbol).attributes()[grammar.FREQUENCY_OF]
+                if (
+                    node.tag != "define-initiating-event"
+                    or getattr(node.symbol, "name", "") != owner
+                ):
+                    raise child.error(
+                        f"{child} is the frequency of '{owner}' alone; to use it here too, remove "
+                        f"its attribute {grammar.FREQUENCY_OF}"
+                    )

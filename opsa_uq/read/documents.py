@@ -1,0 +1,188 @@
+"""Turns XML elements into nodes: checks tags and XML attributes, and splices includes in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from lxml import etree
+
+from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.read import grammar, limits
+from opsa_uq.read.build import is_cut_set_list
+from opsa_uq.read.files import Selection, some
+from opsa_uq.read.includes import INCLUDE_TAGS, Includes, real
+from opsa_uq.read.nodes import COMMENT, Node
+from opsa_uq.read.xml import LINE, too_deep
+
+_NOTES = ("label", "attributes")
+_STRAY_TEXT = etree.XPath(
+    "descendant::text()[normalize-space()]"
+    "[not(ancestor::label or parent::frequency or ancestor::*[local-name() = 'fallback'])]"
+)
+
+
+def read_documents(
+    selection: Selection, includes: Includes, warn: Callable[[str], None]
+) -> tuple[list[Node], list[Path]]:
+    """The selected files as `opsa-mef` nodes, in order, and every file that went into them."""
+    found: list[tuple[Path, Node]] = []
+    for reader in {reader.name: reader for reader in selection.readers.values()}.values():
+        paths = [path for path, chosen in selection.readers.items() if chosen is reader]
+        found += [
+            (path, _document(path, root, includes)) for path, root in reader.read(paths, warn)
+        ]
+    order = {path: place for place, path in enumerate(selection.readers)}
+    found.sort(key=lambda item: order.get(item[0], len(order)))
+    # A file that another includes is already in the model.
+    found = [(path, node) for path, node in found if real(path) not in includes.files]
+
+    lists = [(path, node) for path, node in found if _holds_only_lists(node)]
+    models = [node for path, node in found if (path, node) not in lists]
+    results = [path for path, _ in lists if path not in selection.named]
+    if results and any(_gates(node) for node in models):
+        warn(
+            "skipped as results, since they are cut-set lists beside a model; name one to read it: "
+            + some([str(path) for path in results])
+        )
+    else:
+        results = []
+    # Lists come first, so that a model's own values replace the rounded ones of a report.
+    documents = [node for path, node in lists if path not in results] + models
+    if not documents:
+        raise InputError("the model defines nothing", Location(str(next(iter(order)))))
+    read = {real(path): path for path in selection.readers if path not in results}
+    return documents, list((includes.files | read).values())
+
+
+def _gates(container: Node) -> list[Node]:
+    gates = [child for child in container.children if child.tag == "define-gate"]
+    inner = [child for child in container.children if child.tag in grammar.CONTAINERS]
+    return gates + [gate for child in inner for gate in _gates(child)]
+
+
+def _holds_only_lists(document: Node) -> bool:
+    gates = _gates(document)
+    return bool(gates) and all(map(is_cut_set_list, gates))
+
+
+def _document(path: Path, root: etree._Element, includes: Includes) -> Node:
+    """The `opsa-mef` node of one file, whatever its own root is."""
+    model = Node("opsa-mef", {}, _place(root, str(path)))
+    if root.tag in grammar.ROOTS:
+        _set_keys(model, dict(root.items()))
+    with includes.reading(path):
+        _splice(model, [root], str(path), includes, 0)
+    return model
+
+
+def _splice(
+    parent: Node, elements: Iterable[etree._Element], file: str, includes: Includes, depth: int
+) -> None:
+    """Add a file's top elements to `parent`; a model's root stands for its children."""
+    for element in elements:
+        outermost = element.getparent() is None
+        if outermost:
+            before = list(element.itersiblings(preceding=True))
+            _add(parent, reversed(before), file, includes, depth)
+        _add(parent, element if element.tag in grammar.ROOTS else [element], file, includes, depth)
+        _refuse_stray_text(element, file)
+        if outermost:
+            _add(parent, element.itersiblings(), file, includes, depth)
+
+
+def _add(
+    parent: Node, elements: Iterable[etree._Element], file: str, includes: Includes, depth: int
+) -> None:
+    for element in elements:
+        tag = element.tag
+        if not isinstance(tag, str):
+            if tag is etree.Comment:
+                parent.note(Node(COMMENT, {}, parent.where, element.text or ""))
+            continue
+        keys: dict[str, str] = dict(element.items())  # type: ignore[arg-type]
+        where = _place(element, file) if LINE in keys else Location(file, element.sourceline)  # type: ignore[arg-type]
+        if depth >= limits.NESTING:
+            raise too_deep(where)
+        if tag not in grammar.XML_ATTRIBUTES:
+            if tag in INCLUDE_TAGS:
+                path, found = includes.open(element, where, once=parent.tag == "opsa-mef")
+                with includes.reading(path):
+                    _splice(parent, found, str(path), includes, depth)
+                continue
+            tag = _standard_tag(tag, where)
+        node = Node(tag, keys, where)
+        _set_keys(node, keys)
+        if parent.tag in grammar.LEAVES:
+            raise node.error(f"{parent} cannot hold {node}")
+        if tag == "label":
+            node.text = "".join(element.itertext()).strip()  # type: ignore[arg-type]
+        elif len(element):
+            _add(node, element, file, includes, depth + 1)
+        if tag == "frequency":
+            _frequency_text(node, element)
+        if tag in _NOTES:
+            _add_note(parent, node)
+        else:
+            parent.children.append(node)
+
+
+def _add_note(parent: Node, note: Node) -> None:
+    if note.children:
+        note.all_of("attribute")
+    if not parent.tag.startswith("define-") and parent.tag != "opsa-mef":
+        for item in note.children:
+            if item["name"].startswith("uq-"):
+                raise item.error(f"{parent} cannot have the attribute '{item['name']}'")
+    parent.note(note)
+
+
+def _frequency_text(node: Node, element: etree._Element) -> None:
+    text = "".join([element.text or "", *(child.tail or "" for child in element)]).strip()
+    if text and "value" in node.keys:
+        raise node.error("<frequency> has two values")
+    if text:
+        node.keys["value"] = text
+
+
+def _place(element: etree._Element, file: str) -> Location:
+    line = element.get(LINE, "")
+    return Location(file, int(line) if line.isdecimal() else element.sourceline)  # type: ignore[arg-type]
+
+
+def _standard_tag(tag: str, where: Location) -> str:
+    if tag in grammar.SYNONYMS:
+        return grammar.SYNONYMS[tag]
+    if tag in grammar.EXTERNAL:
+        raise InputError(f"<{tag}> is refused: code is never loaded from a model", where)
+    hint = suggestion(tag, grammar.XML_ATTRIBUTES)
+    raise InputError(f"<{tag}> is not an element of a MEF model{hint}", where)
+
+
+def _set_keys(node: Node, keys: dict[str, str]) -> None:
+    allowed = grammar.XML_ATTRIBUTES[node.tag]
+    node.keys = {key: value.strip() for key, value in keys.items() if key in allowed}
+    if len(node.keys) == len(keys):
+        return
+    for key, value in keys.items():
+        if key in allowed or key == LINE or key.startswith("{http://www.w3.org/"):
+            continue
+        if key not in grammar.DESCRIPTIVE:
+            raise node.error(
+                f"{node} has the XML attribute '{key}', which is not understood"
+                f"{suggestion(key, allowed)}"
+            )
+        is_label = key == "label" and node.tag.startswith("define-")
+        text = value if is_label else f" {key}: {value} "
+        node.note(Node("label" if is_label else COMMENT, {}, node.where, text))
+
+
+def _refuse_stray_text(root: etree._Element, file: str) -> None:
+    for text in _STRAY_TEXT(root):  # type: ignore[union-attr]
+        words = " ".join(str(text).split())
+        # A no-break space pasted into the indentation is only white space.
+        if words:
+            raise InputError(
+                f"the text '{words[:40]}' is not understood; values go in XML attributes",
+                _place(text.getparent(), file),  # type: ignore[union-attr]
+            )

@@ -1,0 +1,181 @@
+"""Decides which files make up a model, and which reader takes each."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.hooks.extensions import Reader
+from opsa_uq.hooks.registry import Registry
+from opsa_uq.read.includes import real
+
+
+@dataclass
+class Selection:
+    """The files to read, in order, and what was left out of the folders."""
+
+    readers: dict[Path, Reader] = field(default_factory=dict)
+    #: Those that the user named, rather than their folder.
+    named: set[Path] = field(default_factory=set)
+    folders: list[Path] = field(default_factory=list)
+    unrecognised: list[Path] = field(default_factory=list)
+    #: Files in subfolders that were not searched, and whose endings a reader knows.
+    below: list[Path] = field(default_factory=list)
+
+
+def select(paths: Sequence[Path], registry: Registry, ignore: Iterable[Path]) -> Selection:
+    if not paths:
+        raise InputError("no model was given; name at least one file or folder")
+    selection = Selection()
+    ignored = {real(path) for path in ignore}
+    seen: dict[Path, Path] = {}
+    for path in paths:
+        try:
+            is_folder = path.is_dir()
+            if is_folder:
+                found = _search(path, registry, ignored, selection)
+            else:
+                found = {path: _reader_of_named(path, registry)}
+        except OSError as error:
+            where = Location(str(error.filename or path))
+            raise InputError(f"cannot read it: {error.strerror}", where) from None
+        if not found:
+            raise InputError(f"the folder holds no model{_formats(registry)}", Location(str(path)))
+        selection.folders.append(path if is_folder else path.parent)
+        for file, reader in found.items():
+            first = seen.setdefault(real(file), file)
+            selection.readers.setdefault(first, reader)
+            if not is_folder:
+                selection.named.add(first)
+    return selection
+
+
+def report_skipped(
+    selection: Selection, read: Iterable[Path], registry: Registry, warn: Callable[[str], None]
+) -> None:
+    """Name the files that might have been meant as part of the model and were not read."""
+    if not selection.unrecognised and not selection.below:
+        return
+    used = {real(path) for path in read}
+    if others := [str(path) for path in selection.unrecognised if real(path) not in used]:
+        warn(f"skipped, since no reader takes them for models: {some(others)}")
+    below = [path for path in selection.below if real(path) not in used]
+    if models := [str(path) for path in below if _looks_like_model(path, registry)]:
+        warn(f"subfolders were not read; name them to add their models: {some(models)}")
+
+
+def some(names: Sequence[str], shown: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more
+
+
+def sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}", Location(str(path))) from None
+
+
+def _search(
+    folder: Path, registry: Registry, ignored: set[Path], selection: Selection
+) -> dict[Path, Reader]:
+    """A folder's models or, if it has none of its own, those of its subfolders."""
+    found: dict[Path, Reader] = {}
+    subfolders = []
+    for path in _entries(folder):
+        if real(path) in ignored:
+            continue
+        if path.is_dir():
+            if not path.is_symlink():
+                subfolders.append(path)
+        elif candidates := _by_ending(path, registry):
+            _require_file(path)
+            if reader := _accepting(path, candidates):
+                found[path] = reader
+            else:
+                selection.unrecognised.append(path)
+    has_own = bool(found)
+    for subfolder in subfolders:
+        if has_own:
+            selection.below += _possible_models(subfolder, registry, ignored)
+        else:
+            found |= _search(subfolder, registry, ignored, selection)
+    return found
+
+
+def _entries(folder: Path) -> list[Path]:
+    """Without hidden files, editors' lock files and what archivers add."""
+    names = (path.name for path in folder.iterdir())
+    return [folder / name for name in sorted(names) if not name.startswith((".", "~$", "__MACOSX"))]
+
+
+def _possible_models(folder: Path, registry: Registry, ignored: set[Path]) -> list[Path]:
+    try:
+        return [
+            path
+            for path in _entries(folder)
+            if _by_ending(path, registry) and path.is_file() and real(path) not in ignored
+        ]
+    except OSError:
+        return []
+
+
+def _looks_like_model(path: Path, registry: Registry) -> bool:
+    try:
+        return _accepting(path, _by_ending(path, registry)) is not None
+    except InputError:
+        return True
+
+
+def _by_ending(path: Path, registry: Registry) -> list[Reader]:
+    name = path.name.lower()
+    return [reader for reader in registry.readers if name.endswith(reader.extensions)]
+
+
+def _accepting(path: Path, candidates: Sequence[Reader]) -> Reader | None:
+    """A reader that recognises the content comes before one that takes any file."""
+    willing = [reader for reader in candidates if reader.accepts and reader.accepts(path)]
+    willing = willing or [reader for reader in candidates if reader.accepts is None]
+    if len(willing) > 1:
+        names = " and ".join(sorted(f"'{reader.name}'" for reader in willing))
+        raise InputError(f"the readers {names} both claim this file", Location(str(path)))
+    return willing[0] if willing else None
+
+
+def _reader_of_named(path: Path, registry: Registry) -> Reader:
+    _require_file(path)
+    candidates = _by_ending(path, registry)
+    if reader := _accepting(path, candidates):
+        return reader
+    for other in registry.readers:
+        try:
+            if other not in candidates and other.accepts and other.accepts(path):
+                return other
+        except InputError:
+            continue
+    if len(candidates) == 1:
+        return candidates[0]
+    raise InputError(
+        f"no reader takes this file for a model{_formats(registry)}", Location(str(path))
+    )
+
+
+def _require_file(path: Path) -> None:
+    if path.is_file():
+        return
+    if path.exists():
+        raise InputError("this is not an ordinary file", Location(str(path)))
+    beside = [entry.name for entry in _entries(path.parent)] if path.parent.is_dir() else []
+    raise InputError(
+        f"there is no such file or folder{suggestion(path.name, beside)}", Location(str(path))
+    )
+
+
+def _formats(registry: Registry) -> str:
+    formats = [f"{reader.name} ({' '.join(reader.extensions)})" for reader in registry.readers]
+    return "; ".join(["", f"the formats are {', '.join(formats)}", *registry.warnings])
