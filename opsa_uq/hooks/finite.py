@@ -44,9 +44,11 @@ class FiniteStructure(Uncertainty):
     @staticmethod
     def enclosing(uncertainty: Uncertainty, cells: int) -> FiniteStructure:
         """The same structure if it is finite; otherwise about `cells` intervals that enclose it."""
+        if isinstance(uncertainty, FiniteStructure):
+            return uncertainty
         edges = uncertainty.grid(cells)
         if uncertainty.breaks is not None:
-            low, high = uncertainty.focal(np.minimum(edges[1:], (edges[-2] + 1) / 2))
+            low, high = uncertainty.focal((edges[:-1] + edges[1:]) / 2)
         else:
             lower, upper = uncertainty.quantile_bounds(edges)
             low, high = lower[:-1], upper[1:]
