@@ -97,7 +97,7 @@ def _read_file(
     data = read_bytes(path)
     files[str(path)] = hashlib.sha256(data).hexdigest()
     if path.suffix.lower() in _BOOK_ENDINGS:
-        from opsa_uq.attach.databook import read_book
+        from opsa_uq.attach.book_reading import read_book
 
         return read_book(path, registry, default.kind, notices.warn)
     if path.suffix.lower() not in (".toml", ""):

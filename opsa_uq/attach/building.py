@@ -30,7 +30,7 @@ class _Built:
     keys: dict[str, Any]
     estimate: float | None = None
     before: list[tuple[str, Uncertainty]] = field(default_factory=list)
-    sources: list[Uncertainty] = field(default_factory=list)
+    sources: tuple[Uncertainty, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Builder:
             entry=as_json(built.keys),
             source=str(record.where),
             before=tuple(built.before),
-            sources=tuple(built.sources),
+            sources=built.sources,
             notes=tuple(task.notes),
             **fields,
         )
@@ -155,9 +155,8 @@ class Builder:
 
     def _build_kind(self, kind: Kind, values: dict[str, Any], task: _Task) -> _Built:
         culprit = f"the kind '{kind.name}' of the plugin '{self.registry.kinds.owner(kind.name)}'"
-        sources: list[Uncertainty] = []
-        made = _from_plugin(culprit, kind.build, values, self._context(task, sources))
-        return _Built(made, culprit, {}, sources=sources)
+        made = _from_plugin(culprit, kind.build, values, self._context(task))
+        return _Built(made, culprit, {}, sources=tuple(made.sources))
 
     def _modify(self, built: _Built, modifier: Modifier, setting: Any, task: _Task) -> None:
         previous = self._checked(built, task)
@@ -166,22 +165,17 @@ class Builder:
         owner = self.registry.modifiers.owner(modifier.name)
         built.culprit = f"the modifier '{modifier.name}' of the plugin '{owner}'"
         built.uncertainty = _from_plugin(
-            built.culprit, modifier.apply, built.uncertainty, setting, self._context(task, [])
+            built.culprit, modifier.apply, built.uncertainty, setting, self._context(task)
         )
 
-    def _context(self, task: _Task, sources: list[Uncertainty]) -> Context:
-        def build(keys: Mapping[str, Any]) -> Uncertainty:
-            checked = self._nested(keys, task)
-            sources.append(checked)
-            return checked.inner
-
+    def _context(self, task: _Task) -> Context:
         return Context(
             name=task.name,
             quantity=task.quantity,
             model_value=task.model_value,
             warn=lambda message: self.notices.about(task.name, message, task.where),
             note=task.notes.append,
-            build=build,
+            build=lambda keys: self._nested(keys, task).inner,
         )
 
     def _nested(self, stated: Any, task: _Task) -> Checked:

@@ -28,6 +28,7 @@ class Checked(Uncertainty):
         self.nature = inner.nature
         self.estimate = inner.estimate
         self.breaks = inner.breaks
+        self.sources = inner.sources
         self.parameters = {k: Checked(v, culprit, where) for k, v in inner.parameters.items()}
 
     def quantile_bounds(self, level: Array) -> tuple[Array, Array]:

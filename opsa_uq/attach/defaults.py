@@ -8,11 +8,12 @@ from typing import Any
 
 from opsa_uq.attach.building import find_kind
 from opsa_uq.attach.expressions import SETTING
-from opsa_uq.attach.records import Record, finite_number
+from opsa_uq.attach.records import POINT_KEYS, Record, finite_number
 from opsa_uq.attach.study import Subject
 from opsa_uq.attach.survey import Survey, Uses, aliased
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import Registry
+from opsa_uq.hooks.uncertainty import Kind
 
 DEFAULT = Location("--default")
 _SETTING_UNITS = ("bool", "int", "hours", "years", "demands")
@@ -52,6 +53,14 @@ class Default:
             raise InputError(f"'{name}' has no kind; give one, or use --default KIND", record.where)
         self.lent = True
         return record.with_keys({"kind": self.kind.name, **record.keys})
+
+    def lend_factor(self, record: Record, kind: Kind) -> Record:
+        """An entry that gives no spread takes `--error-factor`, if its kind has that key."""
+        spread = [key for key in record.keys if key in kind.keys and key not in POINT_KEYS]
+        if spread or self.error_factor is None or "error-factor" not in kind.keys:
+            return record
+        self.lent = True
+        return record.with_keys({**record.keys, "error-factor": self.error_factor})
 
 
 def is_flag(subject: Subject) -> bool:

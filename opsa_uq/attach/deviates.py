@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 from opsa_uq.attach.expressions import apply, constant
@@ -56,14 +56,34 @@ def describe(deviate: Expression, values: Sequence[float]) -> tuple[float, dict[
         case "beta-deviate", [alpha, beta]:
             require(alpha > 0 and beta > 0, "alpha and beta must be positive")
             return alpha / (alpha + beta), {"kind": "beta", "alpha": alpha, "beta": beta}
-    bounds, outcomes = _bins(values)
-    widths = [high - low for low, high in pairwise(bounds)]
-    require(min(widths) >= 0 and sum(widths) > 0, "the bins' bounds must rise")
-    focal = [
-        [x, x, width / sum(widths)] for x, width in zip(outcomes, widths, strict=True) if width
+    masses, outcomes = list(values[::2]), list(values[1::2])
+    require(min(masses) >= 0, "the bins' bounds must rise, and no weight may be negative")
+    mean = math.fsum(x * mass for x, mass in zip(outcomes, masses, strict=True))
+    return mean, {"kind": "discrete", "values": outcomes, "masses": masses}
+
+
+def of_plain_numbers(expression: Expression) -> tuple[float, dict[str, Any] | None] | None:
+    """As `describe`, if the expression is one distribution that refers to nothing else."""
+    args = expression.args
+    if expression.op not in DEVIATES:
+        return (expression.value, None) if expression.op == "constant" else None
+    if all(arg.op == "constant" for arg in args):
+        return describe(expression, [arg.value for arg in args])
+    if expression.op != "histogram" or any(a.op != "constant" for a in args[::2]):
+        return None
+    bins = [of_plain_numbers(arg) for arg in args[1::2] if arg.op != "histogram"]
+    known = [found for found in bins if found is not None]
+    if 2 * len(known) < len(args):
+        return None
+    # A histogram of distributions is their mixture, and so still one input.
+    masses = [mass.value for mass in args[::2]]
+    pairs = list(zip(masses, known, strict=True))
+    mean, _ = describe(expression, [x for mass, (value, _) in pairs for x in (mass, value)])
+    sources = [
+        {**(entry or {"kind": "point", "value": value}), "weight": mass}
+        for mass, (value, entry) in pairs
     ]
-    mean = math.fsum(x * mass for x, _, mass in focal)
-    return mean, {"kind": "dempster-shafer", "focal": focal}
+    return mean, {"kind": "combination", "rule": "mixture", "sources": sources}
 
 
 def needs_fixed_level(deviate: Expression) -> bool:
@@ -98,19 +118,11 @@ def as_formula(
             sampled = apply("beta-quantile", draw(STANDARD_UNIFORM), alpha, beta)
             mean = apply("share", alpha, beta)
         case _:
-            bounds, outcomes = _bins(args)
-            place = apply("blend", draw(STANDARD_UNIFORM), bounds[0], bounds[-1])
-            sampled = _pick(place, bounds[1:], outcomes)
-            widths = [apply("sub", high, low) for low, high in pairwise(bounds)]
-            total = apply(
-                "add", *(apply("mul", *pair) for pair in zip(widths, outcomes, strict=True))
-            )
-            mean = apply("div", total, apply("sub", bounds[-1], bounds[0]))
+            masses, outcomes = args[::2], list(args[1::2])
+            tops = [apply("add", *masses[:count]) for count in range(1, len(masses) + 1)]
+            sampled = _pick(draw(STANDARD_UNIFORM), tops, outcomes)
+            mean = apply("add", *map(partial(apply, "mul"), masses, outcomes))
     return Expression("nominal", (sampled, mean), where=deviate.where)
-
-
-def _bins(args: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    return [args[0], *args[1::2]], list(args[2::2])
 
 
 def _pick(place: Expression, tops: list[Expression], outcomes: list[Expression]) -> Expression:

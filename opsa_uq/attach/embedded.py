@@ -16,14 +16,13 @@ from opsa_uq.hooks.registry import Registry
 from opsa_uq.model import Definition, Model
 
 PREFIX = "uq-"
-#: The attributes that the reader understands. They say nothing about uncertainty.
-STRUCTURAL = ("uq-name", "uq-flag-of", "uq-cut-set-list", "uq-staggered")
 
 
 def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
     """The attributes that carry a study, by (type, name); the model's own are at ("model", "").
 
-    They replace every `uq-` attribute that the model had, apart from the `STRUCTURAL` ones.
+    They replace every `uq-` attribute in the model's `attributes`. The structural ones, such as
+    `uq-name`, are the reader's and never reach the model.
     """
     carried = {}
     for subject in study.subjects:
@@ -98,9 +97,9 @@ def _definitions(model: Model) -> Iterator[Definition]:
 def _stated(attributes: Mapping[str, str], where: Location) -> dict[str, str]:
     texts = {}
     for name, text in attributes.items():
-        if name.startswith(PREFIX) and name not in STRUCTURAL:
+        if name.startswith(PREFIX):
             texts[name.removeprefix(PREFIX)] = text
-        elif name[:3].lower() == PREFIX and name not in STRUCTURAL:
+        elif name[:3].lower() == PREFIX:
             raise InputError(f"write the attribute '{name}' in lower case", where)
     return texts
 
@@ -108,7 +107,7 @@ def _stated(attributes: Mapping[str, str], where: Location) -> dict[str, str]:
 def _refuse_unknown(texts: Mapping[str, str], known: Any, owner: str, where: Location) -> None:
     for key in texts:
         if key not in known:
-            hint = suggestion(PREFIX + key, [*(PREFIX + name for name in known), *STRUCTURAL])
+            hint = suggestion(PREFIX + key, [PREFIX + name for name in known])
             raise InputError(f"{owner} has no attribute '{PREFIX}{key}'{hint}", where)
 
 

@@ -58,11 +58,11 @@ def fold(
     stack = [expression]
     while stack:
         node = stack[-1]
-        if waiting := [arg for arg in node.args if arg not in done]:
+        if node in done:
+            stack.pop()
+        elif waiting := [arg for arg in node.args if arg not in done]:
             stack.extend(reversed(waiting))
-            continue
-        stack.pop()
-        if node not in done:
+        else:
             done[node] = combine(node, [done[arg] for arg in node.args])
     return done[expression]
 

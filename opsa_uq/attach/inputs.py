@@ -7,22 +7,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from opsa_uq.attach import deviates
-from opsa_uq.attach.building import Builder
+from opsa_uq.attach.building import Builder, find_kind
 from opsa_uq.attach.checks import check_point
 from opsa_uq.attach.defaults import DEFAULT, Default, choose_subjects
 from opsa_uq.attach.expressions import SETTING, TESTS, fold
 from opsa_uq.attach.matching import Claim, only_gives_value
 from opsa_uq.attach.notices import listing
-from opsa_uq.attach.records import POINT_KEYS, Record
+from opsa_uq.attach.records import POINT_KEYS, Record, same_number
 from opsa_uq.attach.study import Input, Subject
 from opsa_uq.attach.survey import Survey
 from opsa_uq.errors import InputError, Location
+from opsa_uq.hooks.uncertainty import Kind
 from opsa_uq.model import Expression
 
 
 def follows_model(keys: Mapping[str, Any]) -> bool:
     """Whether an entry is only a spread around the model's own value."""
     return "error-factor" in keys and not any(key in keys for key in POINT_KEYS)
+
+
+def _with_own_word_for_estimate(record: Record, kind: Kind) -> Record:
+    """A data book has one column for the point value, which some kinds call otherwise."""
+    word = next((key for key in POINT_KEYS if key in kind.keys and key != "median"), "estimate")
+    if any(key in record.keys for key in (word, "median", "mu")):
+        return record
+    return record.with_keys({word if k == "estimate" else k: v for k, v in record.keys.items()})
 
 
 class Assignment:
@@ -47,9 +56,9 @@ class Assignment:
     def apply(self, claims: Mapping[Subject, Claim]) -> None:
         for subject in (*self.survey.order, *self.survey.roots):
             self._settle(subject, claims.get(subject))
-        self._warn_of_broken_sharing(claims)
         if self._default.kind is not None:
             self._apply_default()
+        self._warn_of_broken_sharing(claims)
 
     def value(self, expression: Expression) -> float:
         """An expression at the point values, outside any event tree."""
@@ -82,12 +91,11 @@ class Assignment:
         expression = subject.expression
         if expression is not None:
             subject.point = subject.model_value = self.value(expression)
-            if expression.op in deviates.DEVIATES and all(
-                arg.op == "constant" for arg in expression.args
-            ):
-                subject.deviate = self._deviate_entry(expression)
+            if plain := deviates.of_plain_numbers(expression):
+                subject.deviate = plain[1]
         record = None if claim is None else self._complete(subject, claim)
-        if record is None or not any(key in record.keys for key in POINT_KEYS):
+        gives_point = record is not None and any(key in record.keys for key in POINT_KEYS)
+        if not gives_point and subject not in self.numbers:
             self._check_model_value(subject)
         if claim is not None and record is not None:
             self._state(subject, record, claim.group)
@@ -95,9 +103,6 @@ class Assignment:
             subject not in self.numbers and self._inherits_uncertainty(subject)
         ):
             self._uncertain.add(subject)
-
-    def _deviate_entry(self, deviate: Expression) -> dict[str, Any] | None:
-        return deviates.describe(deviate, [self.value(arg) for arg in deviate.args])[1]
 
     def _check_model_value(self, subject: Subject) -> None:
         value, expression = subject.model_value, subject.expression
@@ -111,44 +116,34 @@ class Assignment:
             check_point(value, subject.quantity, what, expression.where or subject.definition.where)
 
     def _complete(self, subject: Subject, claim: Claim) -> Record | None:
-        """Give an entry its kind. None leaves the subject as the model has it."""
-        record, default = claim.record, self._default
-        modifiers = self._builder.registry.modifiers
-        own = record.without(*modifiers.names())
-        if "kind" in own.keys:
-            pass
-        elif not own.keys:
-            record = record.with_keys({**self._amended(subject, record), **record.keys})
-        elif not only_gives_value(own):
-            record = default.lend_kind(record, subject.name)
-        elif len(record.keys) == 1 and claim.group is None:
-            self._revise(subject, record)
+        """Give an entry its kind and its spread. None if it gives no uncertainty."""
+        record = claim.record
+        if only_gives_value(record) and claim.group is None:
+            self._revise(subject, record, claim)
             return None
-        else:
-            record = default.lend_kind(record, subject.name)
-        if claim.entry.is_row and default.keys and "error-factor" in default.keys:
-            record = self._with_default_factor(record)
-        elif "kind" not in own.keys and default.keys and only_gives_value(own):
-            record = record.with_keys({**default.keys, **record.keys})
+        if not record.without(*self._builder.registry.modifiers.names()).keys:
+            record = record.with_keys({**self._amended(subject, record), **record.keys})
+        elif "kind" not in record.keys:
+            record = self._default.lend_kind(record, subject.name)
+        if isinstance(record.keys["kind"], str):
+            kind = find_kind(self._builder.registry, record.keys["kind"], record.at("kind"))
+            record = self._default.lend_factor(record, kind)
+            if claim.entry.is_row:
+                record = _with_own_word_for_estimate(record, kind)
         if follows_model(record.keys) and subject.model_value == 0:
             message = "stays at 0, which no error factor can widen"
             self._notices.about(subject.name, message, record.where)
             return None
+        if claim.by_glob and follows_model(record.keys) and subject.model_value == 1:
+            message = "is exactly 1 in the model, and this glob makes it uncertain; is it a flag?"
+            self._notices.about(subject.name, message, record.where)
         return record
-
-    def _with_default_factor(self, record: Record) -> Record:
-        """A row that gives no spread takes `--error-factor`, if its kind has that key."""
-        kinds = self._builder.registry.kinds
-        kind = record.keys["kind"]
-        spread = record.without("kind", *POINT_KEYS, *self._builder.registry.modifiers.names())
-        if spread.keys or kind not in kinds or "error-factor" not in kinds.find(kind).keys:
-            return record
-        self._default.lent = True
-        return record.with_keys({**record.keys, "error-factor": self._default.error_factor})
 
     def _amended(self, subject: Subject, record: Record) -> Mapping[str, Any]:
         """What an entry with only a group or modifiers adds them to."""
         expression = subject.expression
+        if subject.deviate is not None:
+            return subject.deviate
         if self._inherits_uncertainty(subject) and expression is not None:
             uses = self.survey.uses[subject]
             if (
@@ -156,7 +151,7 @@ class Assignment:
                 and subject not in self.survey.varying
                 and not any(used in self._uncertain for used, _ in uses.parameters)
                 and not any(arg.args for arg in expression.args)
-                and (keys := self._deviate_entry(expression))
+                and (keys := deviates.describe(expression, [*map(self.value, expression.args)])[1])
             ):
                 return keys
             raise InputError(
@@ -168,9 +163,11 @@ class Assignment:
             Record(self._default.keys or {}, record.where), subject.name
         ).keys
 
-    def _revise(self, subject: Subject, record: Record) -> None:
+    def _revise(self, subject: Subject, record: Record, claim: Claim) -> None:
         """A value with no kind is a new number for the model, which `--default` may still cover."""
         value = record.number(next(iter(record.keys)))
+        if claim.entry.is_row and same_number(value, subject.model_value or math.nan):
+            return
         check_point(value, subject.quantity, f"the value of '{subject.name}'", record.where)
         if self._inherits_uncertainty(subject):
             message = "this value has no kind, and replaces the uncertainty that the model gives"
@@ -179,6 +176,10 @@ class Assignment:
         self.numbers.add(subject)
 
     def _state(self, subject: Subject, record: Record, group: str | None) -> None:
+        if "evidence" in record.keys and getattr(subject.definition, "unit", "") == "fit":
+            raise InputError(
+                f"'{subject.name}' is in fit, but evidence needs a rate per hour", record.where
+            )
         value = subject.model_value
         made = self._builder.input(
             record,
@@ -201,7 +202,7 @@ class Assignment:
         if follows_model(record.keys) and not self._inherits_uncertainty(subject):
             self.scaled.add(subject)
         else:
-            message = "the model varies it between sequences or phases, but this entry does not"
+            message = "the model varies it between sequences, but this entry does not"
             self._notices.about(subject.name, message, record.where)
 
     def _warn_of_broken_sharing(self, claims: Mapping[Subject, Claim]) -> None:
@@ -213,7 +214,7 @@ class Assignment:
                 if role != SETTING or used in self._uncertain:
                     users.setdefault(used, {})[subject] = None
         for parameter, subjects in users.items():
-            replaced = [s for s in subjects if s.entry is not None and s not in self.scaled]
+            replaced = [s for s in subjects if s in claims and s.entry and s not in self.scaled]
             groups = {s.group for s in subjects}
             if parameter in self._uncertain:
                 message = f"this entry replaces the uncertain parameter '{parameter.name}' here"

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import translate
 from functools import cached_property
 
 from opsa_uq.attach.notices import Notices, listing
-from opsa_uq.attach.records import POINT_KEYS, Entry, Record, Source, same_number
+from opsa_uq.attach.records import Entry, Record, Source, same_number
 from opsa_uq.attach.study import Subject
 from opsa_uq.attach.survey import Survey, aliased
 from opsa_uq.errors import InputError, suggestion
@@ -33,11 +33,22 @@ def glob_matches(pattern: str, names: Iterable[str], *, any_case: bool = False) 
 
 
 def only_gives_value(record: Record) -> bool:
-    return len(record.keys) == 1 and next(iter(record.keys)) in POINT_KEYS
+    return len(record.keys) == 1 and next(iter(record.keys)) in ("estimate", "mean", "value")
 
 
 def _loose(text: str) -> str:
     return " ".join(text.split()).casefold()
+
+
+def _without_repeated_value(entry: Entry, subject: Subject) -> Entry:
+    """A data book lists the model's own numbers. A row with nothing else changes nothing."""
+    keys, stated = entry.record.keys, subject.expression
+    if not entry.is_row or stated is None or stated.op != "constant":
+        return entry
+    key = next(iter(keys)) if only_gives_value(entry.record) else "estimate"
+    if isinstance(keys.get(key), float) and same_number(keys[key], stated.value):
+        return replace(entry, record=entry.record.without(key))
+    return entry
 
 
 class Matcher:
@@ -48,14 +59,21 @@ class Matcher:
         self.claims: dict[Subject, Claim] = {}
         #: Every group that an entry named, though later entries may have emptied it.
         self.groups: set[str] = set()
+        self._spellings: dict[str, str] = {}
 
     def add(self, source: Source) -> None:
         """Lay a source over the earlier ones: first its globs, then its exact names."""
         matches = [(entry, *self._find(entry)) for entry in source.entries]
         named: dict[Subject, Entry] = {}
-        for entry, subjects, by_glob in sorted(matches, key=lambda match: not match[2]):
+        for stated, subjects, by_glob in sorted(matches, key=lambda match: not match[2]):
+            if not (stated.is_row or stated.record.keys or stated.group):
+                raise InputError(
+                    f"the entry for '{stated.name}' says nothing; give a 'kind'",
+                    stated.record.where,
+                )
             for subject in subjects:
-                if self._says_nothing(entry, subject):
+                entry = _without_repeated_value(stated, subject)
+                if not entry.record.keys and entry.group is None:
                     continue
                 if not by_glob and not self._amends(entry):
                     earlier = named.get(subject, entry)
@@ -68,19 +86,6 @@ class Matcher:
     def _amends(self, entry: Entry) -> bool:
         return all(key in self._modifiers for key in entry.record.keys)
 
-    def _says_nothing(self, entry: Entry, subject: Subject) -> bool:
-        """A data book's row may be left blank, or just repeat the model's number."""
-        record, stated = entry.record, subject.expression
-        if entry.group is not None:
-            return False
-        if not entry.is_row and not record.keys:
-            raise InputError(
-                f"the entry for '{entry.name}' says nothing; give a 'kind'", record.where
-            )
-        if entry.is_row and only_gives_value(record) and stated and stated.op == "constant":
-            return same_number(record.number(next(iter(record.keys))), stated.value)
-        return not record.keys
-
     def _claim(self, subject: Subject, entry: Entry, by_glob: bool) -> None:
         old, record, group = self.claims.get(subject), entry.record, entry.group
         if old is not None and self._amends(entry):
@@ -92,8 +97,12 @@ class Matcher:
         if old is not None and old.group not in (None, group):
             message = f"this entry takes it out of the group '{old.group}', so they are drawn apart"
             self._notices.about(subject.name, message, entry.record.where)
-        if group is not None:
+        if group is not None and group not in self.groups:
             self.groups.add(group)
+            twin = self._spellings.setdefault(_loose(group), group)
+            if twin != group:
+                message = f"this is another group than '{twin}', so they are drawn apart"
+                self._notices.about(group, message, entry.record.where)
         self.claims[subject] = Claim(record, group, entry, by_glob)
 
     def _find(self, entry: Entry) -> tuple[Sequence[Subject], bool]:

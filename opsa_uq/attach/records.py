@@ -24,7 +24,8 @@ Lines = Mapping[tuple[str | int, ...], int]
 def finite_number(value: Any, key: str, where: Location | None) -> float:
     if isinstance(value, bool) or not isinstance(value, float | Real):
         raise InputError(f"'{key}' must be a number, not {value!r}", where)
-    if not abs(float(value) if isinstance(value, float) else value) <= 1.7e308:
+    # The comparison also refuses NaN, and an integer too large for a float.
+    if not (-1e308 < value < 1e308):  # type: ignore[operator]
         raise InputError(f"'{key}' must be a finite number, not {value}", where)
     return float(value)
 

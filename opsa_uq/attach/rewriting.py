@@ -97,10 +97,7 @@ class Rewriter:
     ) -> Expression:
         """An expression that no entry can name: a common-cause factor's, or an instruction's."""
         new, _ = self._rewrite(expression, role, name, where, numbered=numbered)
-        survey, uses = self._survey, self._survey.other_uses[expression]
-        by_sequence = uses.varies or any(
-            used in survey.varying or used in survey.reset for used, _ in uses.parameters
-        )
+        by_sequence = self._survey.varies(self._survey.other_uses[expression])
         if role in ("probability", "collected") and not by_sequence:
             quantity = "probability or frequency" if role == "collected" else role
             value = self._assignment.value(expression)
@@ -154,14 +151,14 @@ class Rewriter:
                 raise InputError("a lognormal's level must be a fixed number", node.where or where)
             return deviates.as_formula(node, args, values, lambda k: new_input(node, k, None)), True
 
+        for node in roles:
+            is_new = node.op == "histogram" and node not in self._done
+            if is_new and (plain := deviates.of_plain_numbers(node)) and plain[1]:
+                self._done[node] = new_input(node, plain[1], plain[0]), True
         return fold(expression, combine, self._done)
 
     def _varies(self, leaf: Expression) -> bool:
-        if leaf.op == "parameter":
-            return leaf.name in self._varying
-        return leaf.op in TESTS or (
-            leaf.op == "mission-time" and bool(self._survey.model.alignments)
-        )
+        return leaf.name in self._varying if leaf.op == "parameter" else leaf.op in TESTS
 
     def _add(self, made: Input, where: Location) -> Expression:
         if self.inputs.setdefault(made.name, made) is not made:

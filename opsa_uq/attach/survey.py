@@ -22,7 +22,7 @@ class Uses(NamedTuple):
 
     parameters: tuple[tuple[Subject, str], ...] = ()
     has_deviate: bool = False
-    #: Whether it changes along an event tree or between an alignment's phases.
+    #: Whether it changes along an event tree.
     varies: bool = False
 
 
@@ -52,7 +52,16 @@ class Survey:
         #: The uses of each expression in an instruction or a common-cause factor.
         self.other_uses = {e: self._uses(e, role) for e, role in self.other_expressions()}
         self._infer_quantities()
-        self.varying = self._varying()
+        #: The parameters that an event tree sets.
+        self.reset = {self.parameters[i.name] for i in self.instructions if i.op == "set-parameter"}
+        #: The subjects whose own expression has different values in different sequences.
+        self.varying: set[Subject] = set()
+        for subject in (*self.order, *self.roots):
+            if self.varies(self.uses[subject]):
+                self.varying.add(subject)
+
+    def varies(self, uses: Uses) -> bool:
+        return uses.varies or any(p in self.varying or p in self.reset for p, _ in uses.parameters)
 
     def other_expressions(self) -> Iterator[tuple[Expression, str]]:
         for group in self.model.ccf_groups.values():
@@ -117,8 +126,7 @@ class Survey:
         return Uses(
             tuple((self.parameters[p.name], role) for p, role in parts if p.op == "parameter"),
             has_deviate=not ops.isdisjoint(DEVIATES),
-            varies=not ops.isdisjoint(TESTS)
-            or ("mission-time" in ops and bool(self.model.alignments)),
+            varies=not ops.isdisjoint(TESTS),
         )
 
     def _infer_quantities(self) -> None:
@@ -136,17 +144,6 @@ class Survey:
             parameter.quantity = _UNIT_QUANTITIES.get(unit) or (found[0] if found else "value")
             self.uses[parameter] = self._uses(parameter.expression, parameter.quantity)
             spread(self.uses[parameter])
-
-    def _varying(self) -> set[Subject]:
-        """The subjects whose own expression has different values in different sequences."""
-        reset = {self.parameters[i.name] for i in self.instructions if i.op == "set-parameter"}
-        self.reset = reset
-        varying: set[Subject] = set()
-        for subject in (*self.order, *self.roots):
-            uses = self.uses[subject]
-            if uses.varies or any(used in varying or used in reset for used, _ in uses.parameters):
-                varying.add(subject)
-        return varying
 
 
 def aliased(subject: Subject) -> str | None:

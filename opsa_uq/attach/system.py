@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from opsa_uq.attach.building import Builder
+from opsa_uq.attach.inputs import follows_model
 from opsa_uq.attach.matching import glob_matches
 from opsa_uq.attach.notices import Notices
 from opsa_uq.attach.python_objects import PYTHON, plain
@@ -214,12 +215,10 @@ def _with_conditions(study: Study, records: Sequence[Record], builder: Builder) 
             elif not isinstance(stated, Mapping):
                 stated = {"kind": "point", "value": finite_number(stated, "probability", where)}
             name = f"{event}@condition{1 + sum(c.event == event for c in conditions)}"
+            # The model's value is not the degraded one; it only centres an error factor.
+            centre = points.get(event) if follows_model(stated) else None
             inputs[name] = builder.input(
-                Record(stated, where),
-                name,
-                "probability",
-                points.get(event),
-                label=f"{event}, degraded",
+                Record(stated, where), name, "probability", centre, label=f"{event}, degraded"
             )
             condition = replace(condition, degraded=name)
         conditions.append(condition)

@@ -1,0 +1,135 @@
+"""Writes a study as a data book to fill in."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from typing import Any, BinaryIO
+
+from opsa_uq.attach.book_reading import EVIDENCE_COLUMNS
+from opsa_uq.attach.notices import listing
+from opsa_uq.attach.python_objects import as_json
+from opsa_uq.attach.records import POINT_KEYS
+from opsa_uq.attach.study import Study, Subject
+from opsa_uq.attach.survey import aliased
+from opsa_uq.errors import InputError, LimitError
+from opsa_uq.read.tables import protect
+
+_COLUMNS = ("name", "label", "kind", "estimate", "error-factor", "lower", "upper", "group")
+_NOUNS = {"parameter": "parameter", "initiating-event": "initiator", "CCF-group": "group's total Q"}
+_CELL_CHARACTERS = 32_767
+
+
+def write_book(study: Study, stream: BinaryIO, extension: str) -> list[str]:
+    """Write a ".csv" or ".xlsx" book, and return warnings about what a book cannot hold."""
+    writers = {".csv": _write_csv, ".xlsx": _write_workbook}
+    if extension.lower() not in writers:
+        raise InputError(f"a data book is a .csv or .xlsx file, not '{extension}'")
+    rows = [_row(subject) for subject in study.subjects]
+    used = dict.fromkeys(
+        (
+            *_COLUMNS,
+            *EVIDENCE_COLUMNS,
+            *(key for row in rows for key in row if key != "note"),
+            "note",
+        )
+    )
+    table: list[list[Any]] = [
+        list(used),
+        *([_cell(row.get(column)) for column in used] for row in rows),
+    ]
+    writers[extension.lower()](table, stream)
+
+    left_out = [f"[[{name}]]" for name, tables in study.tables.items() if tables]
+    settings = {
+        "epistemic": study.epistemic,
+        "objective-default": study.objective_default,
+        "transform": study.transform,
+    }
+    left_out += [f"'{name}'" for name, value in settings.items() if value]
+    if objects := [s.name for s in study.subjects if as_json(s.entry) != s.entry]:
+        left_out.append(f"the Python objects given for {listing(objects)}")
+    return [f"a data book holds only inputs; it leaves out {', '.join(left_out)}"] * bool(left_out)
+
+
+def _row(subject: Subject) -> dict[str, Any]:
+    expression = subject.expression
+    row = dict(subject.entry or subject.deviate or {})
+    notes = [_NOUNS[subject.type]] if subject.type in _NOUNS else []
+    if as_json(row) != row:
+        row = {}
+        notes.append("its uncertainty is a Python object")
+    elif subject.group:
+        row["group"] = subject.group
+    for key in ("mean", "value"):
+        if key in row and "estimate" not in row and not isinstance(row[key], dict):
+            row["estimate"] = row.pop(key)
+    evidence = row.get("evidence")
+    if (
+        isinstance(evidence, dict)
+        and "failures" not in row
+        and set(evidence) <= {*EVIDENCE_COLUMNS}
+    ):
+        row |= row.pop("evidence")
+    if expression is None:
+        notes.append("no value in the model")
+    elif expression.op == "constant":
+        if not any(key in row for key in POINT_KEYS):
+            row["estimate"] = expression.value
+    elif subject.deviate is None or "estimate" not in row:
+        # Written as an estimate, it would stop following its parameters and the mission time.
+        origin = "its distribution" if subject.deviate else "a formula"
+        if parameter := aliased(subject):
+            origin = f"the parameter {parameter}"
+        notes.append(f"{subject.model_value:.6g} in the model, from {origin}")
+    return row | {"name": subject.name, "label": subject.definition.label, "note": "; ".join(notes)}
+
+
+def _cell(value: Any) -> str | float:
+    if value is None or isinstance(value, str):
+        return value or ""
+    return json.dumps(value) if isinstance(value, bool | list | dict) else float(value)
+
+
+def _digits(number: float) -> str:
+    """Every digit, and never one that looks like a thousands mark, as 1.234 does."""
+    text = repr(number).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and "e" not in text and abs(number) >= 1 else text
+
+
+def _write_csv(table: list[list[Any]], stream: BinaryIO) -> None:
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [protect(cell) if isinstance(cell, str) else _digits(cell) for cell in row] for row in table
+    )
+    # Excel needs the byte-order mark to read UTF-8.
+    stream.write(text.getvalue().encode("utf-8-sig"))
+
+
+def _write_workbook(table: list[list[Any]], stream: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    sheet = book.worksheets[0]
+    sheet.title, sheet.freeze_panes = "inputs", "B2"
+    for number, row in enumerate(table, 1):
+        for column, value in enumerate(row, 1):
+            is_text = isinstance(value, str)
+            if is_text and len(value) > _CELL_CHARACTERS:
+                raise LimitError(
+                    f"a cell for '{row[0]}' is over a workbook's limit of {_CELL_CHARACTERS:,} "
+                    "characters; write a .csv book"
+                )
+            if value != "":
+                # Left to itself, openpyxl makes "=..." a formula and drops a number's 17th digit.
+                text = ILLEGAL_CHARACTERS_RE.sub(" ", value) if is_text else repr(value)
+                sheet.cell(number, column, text).data_type = "s" if is_text else "n"
+    for column, cells in enumerate(zip(*table, strict=True), 1):
+        sheet.cell(1, column).font = Font(bold=True)
+        width = max(len(cell) if isinstance(cell, str) else 11 for cell in cells)
+        sheet.column_dimensions[get_column_letter(column)].width = min(width + 2, 50)
+    book.save(stream)
