@@ -11,6 +11,8 @@ import numpy as np
 from opsa_uq.plugin import Array, Context, EntryReader, InputError, Uncertainty
 
 _HOURS_A_YEAR = 8760.0
+#: A float cannot tell larger counts apart.
+_LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Counts:
         failures, size = reader.number("failures"), reader.number(unit)
         if failures < 0 or size < 0:
             raise InputError(f"'failures' and '{unit}' cannot be negative")
+        if max(failures, size) > _LARGEST or 0 < size < 1 / _LARGEST:
+            raise InputError(f"{failures:g} failures in {size:g} {unit} is out of range")
         if failures > size and (unit == "demands" or size == 0):
             raise InputError(f"there cannot be {failures:g} failures in {size:g} {unit}")
         if unit == "demands" and context.quantity in ("frequency", "rate"):

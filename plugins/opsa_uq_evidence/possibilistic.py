@@ -7,7 +7,7 @@ import numpy as np
 from opsa_uq.plugin import Array, FiniteStructure, InputError, Uncertainty
 from opsa_uq_evidence.counts import Counts
 
-#: Nodes are added until the posterior changes by at most 1 / _STEPS between neighbours.
+#: Nodes are added until the posterior's cube root changes by at most 1 / _STEPS between them.
 _STEPS = 4096
 _ROUNDS, _MOST_PIECES = 8, 32
 _ALPHA_RANGE = np.array([1e-300, np.nextafter(1.0, 0.0)])
@@ -39,8 +39,8 @@ def _posterior(prior: Uncertainty, counts: Counts) -> tuple[Array, Array]:
     if logs.max() == -np.inf:
         raise InputError(f"the prior rules out {counts}")
     for _ in range(_ROUNDS):
-        # The square root spends more nodes on the low cuts, which set the tails.
-        height = np.exp((logs - logs.max()) / 2)
+        # The cube root spends more nodes on the low cuts, which set the tails.
+        height = np.exp((logs - logs.max()) / 3)
         pieces = np.ceil(np.abs(np.diff(height)) * _STEPS).clip(1, _MOST_PIECES).astype(int)
         pieces[max(logs.argmax() - 1, 0) : logs.argmax() + 1] = _MOST_PIECES
         positions = np.cumsum(np.append(0, pieces))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from opsa_uq.plugin import (
+    Array,
     Context,
     EntryReader,
     FiniteStructure,
@@ -106,18 +107,25 @@ def _build(family: Family, entry: Mapping[str, Any], context: Context) -> Uncert
         estimate = first.estimate if isinstance(first, Uncertainty) else first
     if isinstance(first, Uncertainty) or isinstance(second, Uncertainty):
         two_level = TwoLevel(family, values, floors, estimate)
+        middle = np.array([0.5])
+        box = {key: value.focal(middle) for key, value in two_level.parameters.items()}
+        _require_finite(np.array(two_level.given(middle, box)), two_level)
         if any(value.breaks != () for value in two_level.parameters.values()):
             context.note("two-level: its own bounds are averaged by quadrature, so approximate")
         return two_level
     distribution = Distribution(family, first, second, estimate)
     with np.errstate(all="ignore"):
         low, high = distribution.quantile_bounds(np.array([1e-16, 1 - 1e-16]))[0]
-    if not (math.isfinite(low) and math.isfinite(high)):
-        raise InputError(f"the values of {distribution.describe()} are too large to compute with")
+    _require_finite(np.array([low, high]), distribution)
     if low == high:
         value = first if family.keys[0] in ("mean", "median") else low
         return FiniteStructure(value, value, 1, distribution.describe(), estimate)
     return distribution
+
+
+def _require_finite(quantiles: Array, uncertainty: Uncertainty) -> None:
+    if not np.isfinite(quantiles).all():
+        raise InputError(f"the values of {uncertainty.describe()} are too large to compute with")
 
 
 def _lognormal(entry: Mapping[str, Any], context: Context) -> Uncertainty:

@@ -95,7 +95,7 @@ def _uniform(level: Array, lower: Parameter, upper: Parameter) -> Array:
 
 
 def _loguniform(level: Array, lower: Parameter, upper: Parameter) -> Array:
-    return np.minimum(lower * np.exp(level * (np.log(upper) - np.log(lower))), upper)
+    return np.clip(lower ** (1 - level) * upper**level, lower, upper)
 
 
 def _gumbel(level: Array, location: Parameter, scale: Parameter) -> Array:

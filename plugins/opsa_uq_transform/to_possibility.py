@@ -99,9 +99,11 @@ def _atoms(source: Uncertainty) -> tuple[Array, Array, Array, Array]:
 
 
 def _require_a_peak(density: Array, mass: Array) -> None:
-    """Refuse a density whose top holds almost no mass, as where it grows without limit."""
-    if mass[density > density.max() / 2].sum() < 1e-6 or density.max() > 1e290:
-        raise InputError(
-            "normalized-density needs a density with a finite peak, and this one has none; "
-            "use max-specificity or min-commitment"
-        )
+    """Refuse a density that is still climbing in the last cell at either end."""
+    for heights, masses in ((density, mass), (density[::-1], mass[::-1])):
+        further_in = min(int(masses.cumsum().searchsorted(10 * masses[0])), masses.size - 1)
+        if heights[0] > max(1.02 * heights[further_in], heights.max() / 2):
+            raise InputError(
+                "normalized-density needs a density with a finite peak, and this one has none; "
+                "use max-specificity or min-commitment"
+            )

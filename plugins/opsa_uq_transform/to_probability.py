@@ -24,12 +24,9 @@ class InsufficientReason(Uncertainty):
         if mass[~bounded].sum() > 1e-9:
             raise InputError("insufficient-reason needs bounded intervals to spread the mass over")
         cells = FiniteStructure(low[bounded], high[bounded], mass[bounded])
-        # The CDF is straight between the ends. A node just under each atom keeps its jump upright.
-        atoms = np.nextafter(cells.low[cells.low == cells.high], -np.inf)
-        values = np.unique(np.concatenate([cells.low, cells.high, atoms]))
-        reached = [_cdf(cells, values[at : at + _BLOCK]) for at in range(0, values.size, _BLOCK)]
-        self._reached = np.maximum.accumulate(np.concatenate(reached))
-        self._values = values.clip(cells.low[0])
+        nested = np.all(np.diff(cells.high) <= 0)
+        self._values, reached = _nested_corners(cells) if nested else _corners(cells)
+        self._reached = np.maximum.accumulate(reached)
         lower, upper = source.quantile_bounds(np.array([0.0, 1.0]))
         self._support = lower[0], upper[1]
 
@@ -41,6 +38,26 @@ class InsufficientReason(Uncertainty):
 
     def describe(self) -> str:
         return self._description
+
+
+def _corners(cells: FiniteStructure) -> tuple[Array, Array]:
+    """The values between which the CDF is straight, and the CDF at each."""
+    # A node just under each atom keeps its jump upright.
+    atoms = np.nextafter(cells.low[cells.low == cells.high], -np.inf)
+    values = np.unique(np.concatenate([cells.low, cells.high, atoms]))
+    reached = [_cdf(cells, values[at : at + _BLOCK]) for at in range(0, values.size, _BLOCK)]
+    return values.clip(cells.low[0]), np.concatenate(reached)
+
+
+def _nested_corners(cells: FiniteStructure) -> tuple[Array, Array]:
+    """The same in linear time: going inwards from either end, the density only accumulates."""
+    width = cells.high - cells.low
+    density = np.cumsum(cells.mass / np.where(width > 0, width, np.inf))[:-1]
+    below, above = (
+        np.append(0.0, np.cumsum(density * np.abs(np.diff(ends))))
+        for ends in (cells.low, cells.high)
+    )
+    return np.append(cells.low, cells.high[::-1]), np.append(below, 1 - above[::-1])
 
 
 def _cdf(cells: FiniteStructure, values: Array) -> Array:
