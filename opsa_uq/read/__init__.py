@@ -30,8 +30,8 @@ class Source:
     files: Mapping[str, str]
     #: The files as MEF with includes spliced in and names resolved, for `convert`.
     documents: tuple[Node, ...] = field(repr=False)
-    #: How histograms and alpha factors were read, by the attribute that records it.
-    options: Mapping[str, str] = field(default_factory=dict)
+    #: How histograms were read.
+    histogram: str = "standard"
 
 
 def read_model(
@@ -48,7 +48,7 @@ def read_model(
     An include may reach the folders of `paths` and `include_dirs`. Files in `ignore` are not taken
     from a folder.
     """
-    from opsa_uq.read import files, grammar
+    from opsa_uq.read import files
     from opsa_uq.read.build import build
     from opsa_uq.read.documents import read_documents
     from opsa_uq.read.includes import Includes
@@ -63,10 +63,9 @@ def read_model(
         includes = Includes([*selection.folders, *allowed], warnings.append)
         documents, read = read_documents(selection, includes, warnings.append)
         files.report_skipped(selection, read, registry, warnings.append)
-        options = {grammar.HISTOGRAM: histogram, grammar.CCF_TESTING: ccf_testing}
-        model, options = build(documents, options, warnings.append)
+        model, histogram = build(documents, histogram, ccf_testing, warnings.append)
     digests = {str(path): files.sha256(path) for path in read}
-    return Source(model, tuple(dict.fromkeys(warnings)), digests, tuple(documents), options)
+    return Source(model, tuple(dict.fromkeys(warnings)), digests, tuple(documents), histogram)
 
 
 def _paths(names: PathName | Iterable[PathName]) -> list[Path]:

@@ -12,25 +12,28 @@ from opsa_uq.read.event_trees import EventTrees, declare_tree_parts
 from opsa_uq.read.frequencies import Frequencies, holds_frequency
 from opsa_uq.read.histograms import READINGS, Histograms
 from opsa_uq.read.initiators import Initiators
-from opsa_uq.read.names import Names, described
+from opsa_uq.read.names import Names, described, refuse_structural
 from opsa_uq.read.nodes import Node, Symbol, merge_attributes
 from opsa_uq.read.terms import Terms
 
-#: The ways to read a model, by the attribute that records one; the first is the default.
-OPTIONS = {grammar.HISTOGRAM: READINGS, grammar.CCF_TESTING: ("non-staggered", "staggered")}
+_CCF_TESTING = ("non-staggered", "staggered")
 
 
 def build(
-    documents: Sequence[Node], options: dict[str, str], warn: Callable[[str], None]
-) -> tuple[Model, dict[str, str]]:
-    """The model, and the options that it was read with: its own attributes come first."""
+    documents: Sequence[Node], histogram: str, ccf_testing: str, warn: Callable[[str], None]
+) -> tuple[Model, str]:
+    """The model, and how its histograms were read, which its own attribute may say."""
     attributes = merge_attributes([item for d in documents for item in d.attribute_nodes()])
     attributes.pop(grammar.NAME, None)
-    options = {key: _option(key, options[key], attributes, documents[0].where) for key in OPTIONS}
+    _check_option("histogram", histogram, READINGS)
+    _check_option("ccf-testing", ccf_testing, _CCF_TESTING)
+    histogram = attributes.pop(grammar.HISTOGRAM, histogram)
+    _check_option(grammar.HISTOGRAM, histogram, READINGS, documents[0].where)
+    refuse_structural(attributes, documents[0])
     names = Names(documents, warn)
     if not any(names.defined.values()):
         raise InputError("the model defines nothing", Location(documents[0].where.file))
-    terms = Terms(names, Histograms(options[grammar.HISTOGRAM]))
+    terms = Terms(names, Histograms(histogram))
     declare_tree_parts(terms)
     members = meta.declare_members(names)
 
@@ -50,7 +53,7 @@ def build(
         for symbol, node, scope in names.of("parameter")
         if not holds_frequency(node)
     }
-    staggered = options[grammar.CCF_TESTING] == "staggered"
+    staggered = ccf_testing == "staggered"
     ccf_groups = {
         symbol.name: meta.ccf_group(symbol.name, node, scope, terms, staggered)
         for symbol, node, scope in names.of("CCF-group")
@@ -89,19 +92,14 @@ def build(
         cut_set_lists=_cut_set_lists(names),
         attributes=attributes,
     )
-    return model, options
+    return model, histogram
 
 
-def _option(key: str, given: str, attributes: dict[str, str], where: Location) -> str:
-    choices = OPTIONS[key]
-    stated = attributes.pop(key, given)
-    for value, place in ((given, None), (stated, where)):
-        if value not in choices:
-            option = key.removeprefix("uq-")
-            raise InputError(f"{option} must be {' or '.join(choices)}, not '{value}'", place)
-    if given not in (stated, choices[0]):
-        raise InputError(f"the model's attribute {key} is '{stated}', not '{given}'", where)
-    return stated
+def _check_option(
+    name: str, value: str, choices: Sequence[str], where: Location | None = None
+) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be {' or '.join(choices)}, not '{value}'", where)
 
 
 def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, BasicEvent]:
@@ -125,7 +123,7 @@ def _house_event(name: str, node: Node) -> HouseEvent:
 
 
 def is_cut_set_list(gate: Node) -> bool:
-    return gate.attributes().get(grammar.CUT_SET_LIST, "false").lower() != "false"
+    return gate.switch(grammar.CUT_SET_LIST)
 
 
 def _cut_set_lists(names: Names) -> frozenset[str]:

@@ -16,6 +16,7 @@ from opsa_uq.read.nodes import COMMENT, Node
 from opsa_uq.read.xml import LINE, too_deep
 
 _NOTES = ("label", "attributes")
+_GUESTS = ("define-initiating-event", "define-initiating-event-group", "define-rule")
 _STRAY_TEXT = etree.XPath(
     "descendant::text()[normalize-space()]"
     "[not(ancestor::label or parent::frequency or ancestor::*[local-name() = 'fallback'])]"
@@ -70,7 +71,7 @@ def _document(path: Path, root: etree._Element, includes: Includes) -> Node:
     """The `opsa-mef` node of one file, whatever its own root is."""
     model = Node("opsa-mef", {}, _place(root, str(path)))
     if root.tag in grammar.ROOTS:
-        _set_keys(model, dict(root.items()))
+        _set_keys(model, dict(root.items()))  # type: ignore[arg-type]
     with includes.reading(path):
         _splice(model, [root], str(path), includes, 0)
     return model
@@ -121,6 +122,8 @@ def _add(
             _add(node, element, file, includes, depth + 1)
         if tag == "frequency":
             _frequency_text(node, element)
+        elif tag == "define-event-tree":
+            _move_guests_out(node, parent)
         if tag in _NOTES:
             _add_note(parent, node)
         else:
@@ -135,6 +138,20 @@ def _add_note(parent: Node, note: Node) -> None:
             if item["name"].startswith("uq-"):
                 raise item.error(f"{parent} cannot have the attribute '{item['name']}'")
     parent.note(note)
+
+
+def _move_guests_out(tree: Node, parent: Node) -> None:
+    """An initiating event that is defined inside a tree belongs to the model, and starts there."""
+    stays = [child.tag not in _GUESTS for child in tree.children]
+    if all(stays):
+        return
+    for guest in tree.children:
+        if guest.tag in _GUESTS:
+            parent.children.append(guest)
+        if guest.tag.startswith("define-initiating-event"):
+            guest.keys.setdefault("event-tree", tree["name"])
+    tree.notes = [(sum(stays[:place]), note) for place, note in tree.notes]
+    tree.children = [child for child in tree.children if child.tag not in _GUESTS]
 
 
 def _frequency_text(node: Node, element: etree._Element) -> None:
@@ -184,5 +201,5 @@ def _refuse_stray_text(root: etree._Element, file: str) -> None:
         if words:
             raise InputError(
                 f"the text '{words[:40]}' is not understood; values go in XML attributes",
-                _place(text.getparent(), file),  # type: ignore[union-attr]
+                _place(text.getparent(), file),  # type: ignore[union-attr, arg-type]
             )

@@ -12,7 +12,6 @@ from opsa_uq.read import grammar
 from opsa_uq.read.cycles import dependency_order
 from opsa_uq.read.names import (
     MODEL,
-    TREE_GUESTS,
     TREE_PARTS,
     Scope,
     described,
@@ -36,7 +35,7 @@ def declare_tree_parts(terms: Terms) -> None:
                     own_attributes(child, allowed=(grammar.NAME,))
                 if kind == "functional-event":
                     child.parts()
-            elif child.tag != "initial-state" and (kind == child.tag or kind not in TREE_GUESTS):
+            elif child.tag != "initial-state":
                 raise child.error(f"{node} cannot hold {child}")
 
 
@@ -166,15 +165,16 @@ class EventTrees:
         raise node.misplaced("an instruction")
 
     def _setting(self, node: Node) -> Instruction:
+        """The new term may use the value that it replaces, so it cannot close a cycle."""
         kind = node.tag.removeprefix("set-")
         symbol = self.names.resolve(node, kind)
         formula = expression = None
         if kind == "gate":
-            formula = self.terms.formula_in(node, MODEL, symbol)
+            formula = self.terms.formula_in(node, MODEL)
         elif kind == "house-event":
             formula = Formula("true" if node.only_child("constant").truth() else "false")
         elif kind == "parameter":
-            expression = self.terms.expression_in(node, MODEL, symbol)
+            expression = self.terms.expression_in(node, MODEL)
         else:
             expression = self.terms.probability_in(node, MODEL, f"the new value of '{symbol.name}'")
         return Instruction(

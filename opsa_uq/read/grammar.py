@@ -36,7 +36,8 @@ FLAG_OF = "uq-flag-of"
 FREQUENCY_OF = "uq-frequency-of"
 CUT_SET_LIST = "uq-cut-set-list"
 HISTOGRAM = "uq-histogram"
-CCF_TESTING = "uq-ccf-testing"
+STAGGERED = "uq-staggered"
+STRUCTURAL = (NAME, FLAG_OF, FREQUENCY_OF, CUT_SET_LIST, HISTOGRAM, STAGGERED)
 
 _LEAVES = {
     "event": "name type count",

@@ -41,7 +41,6 @@ class Includes:
         self._warn = warn
         self._chain: list[Path] = []
         self._at_model_level: set[tuple[Path, str]] = set()
-        self._parts: set[tuple[Path, str]] = set()
         self._repeats = self._repeated_bytes = 0
 
     @contextmanager
@@ -68,16 +67,14 @@ class Includes:
                 return path, []
             self._at_model_level.add((file, pointer))
         if file in self.files:
-            self._count_repeat(file, pointer, where)
-        self._parts.add((file, pointer))
+            self._count_repeat(file, where)
         self.files.setdefault(file, path)
         root = read_xml(path, self._warn)
         return path, _select(root, pointer, where) if pointer else [root]
 
-    def _count_repeat(self, file: Path, pointer: str, where: Location) -> None:
+    def _count_repeat(self, file: Path, where: Location) -> None:
         self._repeats += 1
-        if (file, pointer) in self._parts:
-            self._repeated_bytes += file.stat().st_size
+        self._repeated_bytes += file.stat().st_size
         if self._repeats > limits.REPEATED_INCLUDES or (
             self._repeated_bytes > limits.ENTITY_CHARACTERS
         ):

@@ -13,4 +13,4 @@ CCF_CAUSES = 100_000
 #: The copies that one reference's `count` asks for.
 COPIES = 10_000
 #: Includes of a file that was already included. Together they may add `ENTITY_CHARACTERS` bytes.
-REPEATED_INCLUDES = 10_000
+REPEATED_INCLUDES = 1_000

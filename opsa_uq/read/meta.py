@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from opsa_uq.model import CcfGroup, Expression, Substitution
 from opsa_uq.model.ccf import check_size
+from opsa_uq.read import grammar
 from opsa_uq.read.files import some
 from opsa_uq.read.names import Names, Scope, described
 from opsa_uq.read.nodes import Node, Symbol
@@ -53,6 +54,7 @@ def _parts(group: Node) -> dict[str, Node]:
 
 def ccf_group(name: str, node: Node, scope: Scope, terms: Terms, staggered: bool) -> CcfGroup:
     model = node.choice("model", _MODELS)
+    is_alpha = model == "alpha-factor"
     parts = _parts(node)
     members = tuple(terms.basic_event(member, scope).name for member in parts["members"].children)
     factor_nodes = parts["factors"].all_of("factor") if "factors" in parts else [parts["factor"]]
@@ -61,12 +63,12 @@ def ccf_group(name: str, node: Node, scope: Scope, terms: Terms, staggered: bool
         for level, factor in _by_level(model, len(members), factor_nodes).items()
     }
     group = CcfGroup(
-        **described(node, name),
+        **described(node, name, *([grammar.STAGGERED] if is_alpha else [])),
         model=model,
         members=members,
         distribution=terms.probability_in(parts["distribution"], scope, f"the total of '{name}'"),
         factors=factors,
-        staggered=staggered and model == "alpha-factor",
+        staggered=is_alpha and node.switch(grammar.STAGGERED, staggered),
     )
     if model in ("alpha-factor", "phi-factor"):
         _check_sum(node, list(factors.values()), terms.names)

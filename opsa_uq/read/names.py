@@ -25,9 +25,8 @@ _IN_MODEL = (
     *_IN_FAULT_TREE, *_INITIATORS,
     "event-tree", "rule", "consequence", "consequence-group", "alignment",
 )  # fmt: skip
-#: What belongs to one event tree, and what may be written inside one but belongs to the model.
+#: What belongs to one event tree.
 TREE_PARTS = ("functional-event", "sequence", "branch")
-TREE_GUESTS = (*_INITIATORS, "rule")
 _REDEFINITIONS_SHOWN = 10
 
 
@@ -85,16 +84,6 @@ class Names:
                 if kind == "substitution" and not node.keys.get("name"):
                     node.keys["name"] = f"unnamed-substitution-{len(self.defined[kind]) + 1}"
                 self.define(node, kind, scope)
-                if kind == "event-tree":
-                    self._collect_guests(node)
-
-    def _collect_guests(self, tree: Node) -> None:
-        for node in tree.children:
-            kind = node.tag.removeprefix("define-")
-            if kind != node.tag and kind in TREE_GUESTS:
-                if kind in _INITIATORS:
-                    node.keys.setdefault("event-tree", tree["name"])
-                self.define(node, kind, MODEL)
 
     def _enter(self, node: Node, outer: Scope) -> Scope:
         local = own_attributes(node, allowed=(grammar.NAME,)).get(grammar.NAME) or node["name"]
@@ -160,8 +149,21 @@ class Names:
         symbol = self.lookup(kind, node[key], scope)
         if symbol is None:
             raise self.undefined(node, kind, node[key], scope)
+        self._warn_if_shadowed(node, symbol, scope)
         node.symbol = symbol
         return symbol
+
+    def _warn_if_shadowed(self, node: Node, symbol: Symbol, scope: Scope) -> None:
+        """Tools differ on whether a component sees the private names of the containers around it."""
+        if len(scope.path) < 2 or symbol.container is scope.container:
+            return
+        space = SPACES.get(symbol.kind, symbol.kind)
+        for other in self._candidates(space, node["name"], scope.path):
+            if other is not None and other.private and not symbol.private:
+                self.warn(
+                    f"{node.where}: '{node['name']}' is taken to be the public one, "
+                    f"not '{other.name}'"
+                )
 
     def event(self, node: Node, kind: str, scope: Scope) -> Symbol:
         """Like `resolve`, but a basic event needs no definition."""
@@ -169,11 +171,10 @@ class Names:
         symbol = self._spelled.get(("event", scope.path, name))
         if symbol is None or symbol.kind != kind:
             symbol = self.lookup(kind, name, scope)
-        if symbol is None:
-            if kind == "gate" and not (self.defined["gate"] or self.defined["initiating-event"]):
-                # An event tree on its own, whose fault trees a study can replace by numbers.
-                kind = "basic-event"
-                symbol = self.lookup(kind, name, scope)
+        if symbol is None and kind == "gate" and self._has_only_event_trees():
+            # A study can give a number for each fault tree that is missing.
+            kind = "basic-event"
+            symbol = self.lookup(kind, name, scope)
         if symbol is None:
             is_path = "." in name and (None, name.partition(".")[0]) in self._containers
             if (
@@ -185,8 +186,15 @@ class Names:
                 raise self.undefined(node, kind, name, scope)
             symbol = self.declare(node, MODEL)
             self._undeclared.append(symbol)
+        if self._private:
+            self._warn_if_shadowed(node, symbol, scope)
         node.symbol = symbol
         return symbol
+
+    def _has_only_event_trees(self) -> bool:
+        return bool(self.defined["event-tree"]) and not (
+            self.defined["gate"] or self.defined["initiating-event"]
+        )
 
     def declare(self, reference: Node, scope: Scope) -> Symbol:
         """Define a basic event that the files only refer to."""
@@ -255,6 +263,13 @@ def own_attributes(node: Node, allowed: Sequence[str]) -> dict[str, str]:
     return node.attributes()
 
 
+def refuse_structural(attributes: dict[str, str], node: Node) -> None:
+    """One of reading's own attributes that is left over was put on the wrong element."""
+    for key in grammar.STRUCTURAL:
+        if key in attributes:
+            raise node.error(f"{node} cannot have the attribute '{key}'")
+
+
 def described(node: Node, name: str, *consumed: str) -> dict[str, Any]:
     """The fields that every `Definition` has, without the attributes that reading consumes."""
     if not node.notes:
@@ -262,4 +277,5 @@ def described(node: Node, name: str, *consumed: str) -> dict[str, Any]:
     attributes = node.attributes()
     for key in (grammar.NAME, *consumed):
         attributes.pop(key, None)
+    refuse_structural(attributes, node)
     return {"name": name, "where": node.where, "label": node.label, "attributes": attributes}

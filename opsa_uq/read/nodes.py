@@ -100,6 +100,13 @@ class Node:
     def attributes(self) -> dict[str, str]:
         return merge_attributes(self.attribute_nodes()) if self.notes else {}
 
+    def switch(self, attribute: str, default: bool = False) -> bool:
+        """An `<attribute>` that is true or false."""
+        text = self.attributes().get(attribute)
+        if text is not None and text.lower() not in _TRUTH:
+            raise self.error(f"the attribute '{attribute}' must be true or false, not '{text}'")
+        return default if text is None else _TRUTH[text.lower()]
+
     def only_child(self, expected: str) -> Node:
         if len(self.children) != 1:
             raise self.error(f"{self} must hold one {expected}, not {len(self.children)}")

@@ -94,7 +94,7 @@ def _parse(text: str, file: str) -> etree._Element:
         if "amplification" in cause or "entity nesting" in cause:
             raise LimitError("entities expand beyond the XML parser's limit", where) from None
         raise InputError(f"the XML is malformed: {cause}", where) from None
-    for entry in parser.error_log:  # type: ignore[attr-defined]
+    for entry in parser.error_log:
         if "UNDECLARED_ENTITY" in entry.type_name:
             raise InputError(f"the XML is malformed: {entry.message}", Location(file, entry.line))
     return root

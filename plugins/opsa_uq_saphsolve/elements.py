@@ -11,7 +11,7 @@ from lxml.etree import Element, SubElement, _Element
 from opsa_uq.plugin import InputError, Location
 from opsa_uq_saphsolve.plant import Initiator, Leaf, Logic, Plant, Steps, Top
 
-_NOT_IN_XML = re.compile("[\0-\x1f\ufffe\uffff]")
+_NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_mef(plant: Plant) -> list[tuple[Path, _Element]]:

@@ -112,14 +112,18 @@ class Plant:
         if events not in plan.roots:
             root = events[0]
             made: dict[int, int] = {}
+            known = self._indices
             for gate, op, low in plan.gates:
                 args = [made[number] for number in gate.gateinput or ()]
                 args += [leaves[number] for number in gate.eventinput or ()]
                 if gate.compgateinput or gate.compeventinput:
                     args += [~made[number] for number in gate.compgateinput or ()]
                     args += [~leaves[number] for number in gate.compeventinput or ()]
-                logic = Logic(op, tuple(args if op == "atleast" else dict.fromkeys(args)), low)
-                root = made[gate.gateid] = self._intern(logic, export, gate.gateid)
+                key = (op, low, *args)
+                if key not in known:
+                    logic = Logic(op, tuple(args if low else dict.fromkeys(args)), low)
+                    known[key] = self._intern(logic, export, gate.gateid)
+                root = made[gate.gateid] = known[key]
             plan.roots[events] = root
         return plan.roots[events]
 

@@ -14,7 +14,7 @@ _TREE_BITS = (1 << 18) - 1
 _SUCCESS_BIT = 1 << 31
 
 
-class Event(msgspec.Struct, frozen=True):
+class Event(msgspec.Struct, frozen=True, gc=False):
     id: int
     name: str
     value: float
@@ -25,7 +25,7 @@ class Event(msgspec.Struct, frozen=True):
         return str(self.calctype).strip().upper()
 
 
-class Gate(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Gate(msgspec.Struct, frozen=True, gc=False, forbid_unknown_fields=True):
     gateid: int
     gatetype: str
     numinputs: int | None = None

@@ -1,0 +1,20 @@
+"""Writes any readable model, with its uncertainty, as one MEF file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from opsa_uq.attach.study import Study
+    from opsa_uq.read import Source
+
+
+def to_mef(source: Source, study: Study | None = None) -> bytes:
+    """One standard MEF file in UTF-8, which reads back as the same model.
+
+    The study's uncertainty replaces the model's own `uq-` attributes; with no study they are kept.
+    """
+    from opsa_uq.attach.embedded import attributes_for
+    from opsa_uq.convert.layout import Layout
+
+    return Layout(source, None if study is None else attributes_for(study)).serialise()

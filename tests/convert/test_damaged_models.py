@@ -1,0 +1,56 @@
+"""A damaged model is refused with a clear error, or else survives conversion unchanged."""
+
+import copy
+import random
+from pathlib import Path
+
+from lxml import etree
+
+from mef_support import content, read
+from opsa_uq.convert import to_mef
+from opsa_uq.errors import InputError
+
+DATA = Path(__file__).parents[1] / "read" / "data"
+
+
+def damage(root, rng):
+    elements = list(root.iter("*"))
+    target, other = rng.choice(elements[1:]), rng.choice(elements[1:])
+    key = rng.choice([*target.keys(), "name", "role", "count"])
+    match rng.randrange(6):
+        case 0:
+            target.getparent().remove(target)
+        case 1:
+            target.addnext(copy.deepcopy(target))
+        case 2:
+            rng.choice(elements).append(copy.deepcopy(other))
+        case 3:
+            target.tag = other.tag
+        case 4:
+            target.set(key, rng.choice([*other.values(), "", "private", "2", "a b"]))
+        case 5:
+            old, new = target.get("name"), rng.choice([other.get("name", "x"), "a.b", "1", "é ü"])
+            for element in elements:
+                for name, value in element.items():
+                    element.set(name, new if value == old else value)
+
+
+def test_refused_or_converted(tmp_path):
+    rng = random.Random(1)
+    original = etree.parse(DATA / "everything.xml").getroot()
+    path, converted = tmp_path / "damaged.xml", tmp_path / "converted.xml"
+    survivors = 0
+    for _ in range(400):
+        root = copy.deepcopy(original)
+        for _ in range(rng.randint(1, 2)):
+            damage(root, rng)
+        path.write_bytes(etree.tostring(root))
+        try:
+            source = read(path)
+        except InputError as error:
+            assert error.where.line
+            continue
+        converted.write_bytes(to_mef(source))
+        assert content(read(converted).model, False) == content(source.model, False)
+        survivors += 1
+    assert survivors > 20

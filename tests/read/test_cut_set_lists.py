@@ -1,0 +1,85 @@
+import openpyxl
+import pytest
+from lxml import etree
+
+from mef_support import basic, ccf_group, events, gate, read, scram_report, show, write
+from opsa_uq.errors import InputError
+
+PRODUCTS = (
+    "<product order='2'><basic-event name='A'/><basic-event name='B'/></product>"
+    "<product><basic-event name='C'/><not><basic-event name='A'/></not></product>"
+    "<product><basic-event name='D'/></product>"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("TOP.xml", f"<sum-of-products>{PRODUCTS}</sum-of-products>"),
+        ("x.xml", f"<opsa-mef><sum-of-products name='TOP'>{PRODUCTS}</sum-of-products></opsa-mef>"),
+        ("TOP.csv", "A,B\nC,/A\nD\n"),
+        ("TOP.csv", "A;B\r\n\r\nC; not A\r\nD;\r\nB;A\r\n"),
+        ("TOP.csv", "A B\nC ~A\nD\n"),
+        ("TOP.csv", "1,1e-3,A,B\n2,0.5,C,/A\n3,0.1,D\n"),
+        ("TOP.csv", "Cut sets\n\n#;Prob;Event 1;Event 2\n1;0,1;A;B\n2;0,1;C;/A\n3;0,1;D\nTotal;1"),
+        ("TOP.csv", 'Cut set,Events,Probability\n1,"A, B",0.1\n2,"C, -A",0.1\n3,D,0.1\n'),
+        ("TOP.csv", "probability,cut set\n0.1,A,B\n0.1,C,/A\n0.1,D\n"),
+        ("TOP.tsv", "MCS\tOrder\n{A * B}\t2\n{C * /A}\t2\n{D}\t1\n"),
+        ("x.csv", "target,rank,events\nTOP,1,A B\nTOP,2,C not A\nTOP,3,D\n"),
+    ],
+)
+def test_layouts(tmp_path, name, text):
+    (tmp_path / name).write_text(text, newline="")
+    source = read(tmp_path / name)
+    assert show(source.model.gates["TOP"].formula) == "or(and(A B) and(C not(A)) D)"
+    assert source.model.cut_set_lists == {"TOP"}
+    assert any("truncated" in warning for warning in source.warnings)
+
+
+def test_events_that_are_named_like_a_header(tmp_path):
+    (tmp_path / "TOP.csv").write_text("event1,event2\nevent3\n")
+    formula = read(tmp_path / "TOP.csv").model.gates["TOP"].formula
+    assert show(formula) == "or(and(event1 event2) event3)"
+
+
+def test_a_workbook_beside_its_data(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Event 1", "Event 2"], ["pump A", "B"], ["B"]):
+        book.active.append(row)
+    book.save(tmp_path / "TOP.xlsx")
+    write(tmp_path, basic("pump A", 0.3) + basic("B"))
+    model = read(tmp_path).model
+    assert show(model.gates["TOP"].formula) == "or(and(pump A B) B)"
+    assert model.basic_events["pump A"].expression.value == 0.3
+
+
+def test_scrams_report(tmp_path, scram):
+    top = gate("TOP", f"<and>{events('A B')}</and>")
+    body = f"<define-fault-tree name='T'>{top}</define-fault-tree>"
+    model = write(tmp_path, body + ccf_group("beta-factor", "AB", {2: 0.1}))
+    report = scram_report(scram, "--importance", "true", model)
+    (tmp_path / "report.xml").write_bytes(etree.tostring(report))
+    listed = read(tmp_path / "report.xml").model
+    assert sorted(map(show, listed.gates["TOP"].formula.args)) == ["[A B]", "and([A] [B])"]
+    values = {name: event.expression.value for name, event in listed.basic_events.items()}
+    assert values == {"[A B]": 0.001, "[A]": 0.009, "[B]": 0.009}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "line", "cause"),
+    [
+        ("x.csv", "Basic Event,Mean,EF\nA,0.1,3\n", 1, "data book"),
+        ("x.csv", "cut set,event\n1,A\n1,B\n", 1, "one cut set a row"),
+        ("x.csv", "#,cut set\n1,A\n,B\n", 3, "one cut set a row"),
+        ("x.csv", "events,probability\nA,0.1\n,0.2\n", 3, "no events"),
+        ("x.csv", "events,probability\nA,B,0.1\n", 2, "more cells"),
+        ("x.csv", "1,5\n2,6\n", 1, "add a header"),
+        ("x.xml", "<sum-of-products>\n<product><gate/></product></sum-of-products>", 2, "<gate>"),
+        ("x.xml", "<sum-of-products>\n<product>A B</product></sum-of-products>", 2, "elements"),
+    ],
+)
+def test_bad_lists(tmp_path, name, text, line, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=cause) as raised:
+        read(tmp_path / name)
+    assert raised.value.where.line == line

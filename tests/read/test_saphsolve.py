@@ -1,0 +1,140 @@
+import itertools
+import json
+
+import pytest
+
+from mef_support import content, read
+from opsa_uq.errors import InputError
+from opsa_uq.model import Reference
+
+FAILS, WORKS = 1 << 18, (1 << 31) + (1 << 18)
+
+
+def export(folder, name="a", first=1, change=None, **values):
+    """Two trees: PUMPS = (2 of A, B, C) or (D and not A), and VESSEL, which is its own event."""
+    values = {"A": 0.1, "B": 0.2, "C": 0.3, "D": 0.0, "VESSEL": 0.5, "IE": 2.0} | values
+    events = [
+        {
+            "id": str(number),
+            "name": event,
+            "value": {"T": 1.0, "F": 0.0}.get(value, value),
+            "calctype": value if isinstance(value, str) else "1",
+        }
+        for number, (event, value) in enumerate(values.items(), 1)
+    ]
+    gates = [
+        {"gateid": 11, "gatetype": "2/3", "numinputs": 3, "eventinput": [1, 2, 3]},
+        {"gateid": 10, "gatetype": "or", "numinputs": 2, "gateinput": [11, 12]},
+        {"gateid": 12, "gatetype": "and", "eventinput": [4], "compeventinput": [1]},
+    ]
+    logic = [[FAILS + 7], [WORKS + 7, FAILS + 8], [FAILS + 7, FAILS + 8]]
+    data = {
+        "sysgatelist": [{"id": 7, "name": "F&B"}, {"id": 8, "name": "VESSEL"}],
+        "faulttreelist": [
+            {"ftheader": {"ftid": 7, "gtid": 10, "evid": 99}, "gatelist": gates},
+            {"ftheader": {"ftid": 8, "gtid": 20, "evid": 5}},
+        ],
+        "sequencelist": [
+            {"seqid": number, "initid": 6, "logiclist": steps}
+            for number, steps in enumerate(logic, first)
+        ],
+        "eventlist": events,
+    }
+    if change:
+        change(data)
+    path = folder / f"{name}.JSInp"
+    path.write_text(json.dumps({"version": "1.0", "saphiresolveinput": data}, indent=1))
+    return path
+
+
+def holds(model, formula, state):
+    if isinstance(formula, Reference):
+        if formula.name in model.gates:
+            return holds(model, model.gates[formula.name].formula, state)
+        house = model.house_events.get(formula.name)
+        return house.state if house else state[formula.name]
+    count = sum(holds(model, arg, state) for arg in formula.args)
+    needed = {"and": len(formula.args), "or": 1, "atleast": formula.low}
+    return count == 0 if formula.op == "not" else count >= needed[formula.op]
+
+
+def reached(model, branch, state):
+    if not all(holds(model, step.formula, state) for step in branch.instructions):
+        return set()
+    onward = (reached(model, path, state) for _, path in branch.paths)
+    return {branch.sequence} if branch.sequence else set().union(*onward)
+
+
+def test_each_file_keeps_its_overrides(tmp_path):
+    export(tmp_path, "a", 1, A="T", C="F")
+    export(tmp_path, "b", 4, C="F")
+    export(tmp_path, "c", 7, B=1.0, C="T")
+    model = read(tmp_path).model
+    values = {name: event.expression.value for name, event in model.basic_events.items()}
+    assert values == {"A": 0.1, "B": 0.2, "D": 0.0, "VESSEL": 0.5}
+    flags = sorted((house.flag_of, house.state) for house in model.house_events.values())
+    assert flags == [("A", True), ("B", True), ("C", False), ("C", True)]
+    assert model.initiators["IE"].frequency.value == 2.0
+
+    start = model.event_trees["IE"].initial_state
+    for a, b, d, vessel in itertools.product([0, 1], repeat=4):
+        expected = set()
+        for first, (a_, b_, c_) in {1: (1, b, 0), 4: (a, b, 0), 7: (a, 1, 1)}.items():
+            pumps = a_ + b_ + c_ >= 2 or (d and not a_)
+            outcomes = [pumps, not pumps and vessel, pumps and vessel]
+            expected |= {f"S{n}" for n, happens in enumerate(outcomes, first) if happens}
+        assert reached(model, start, {"A": a, "B": b, "D": d, "VESSEL": vessel}) == expected
+
+
+def test_equal_gates_exist_once(tmp_path):
+    alone = read(export(tmp_path, "a")).model
+    export(tmp_path, "b", 4)
+    assert list(read(tmp_path).model.gates) == list(alone.gates)
+    assert "F&B" in alone.gates
+
+
+def test_a_copy_of_a_file_is_not_counted_twice(tmp_path):
+    alone = read(export(tmp_path, "a")).model
+    copy = tmp_path / "copy.json"
+    copy.write_text((tmp_path / "a.JSInp").read_text(), encoding="utf-16")
+    source = read(tmp_path)
+    assert content(source.model) == content(alone)
+    assert "counted once" in source.warnings[0]
+
+
+def in_gate(**changes):
+    return lambda data: data["faulttreelist"][0]["gatelist"][1].update(changes)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"A": 0.15}, "'A' is 0.15 here but 0.1 in"),
+        ({"IE": 3.0}, "'IE' is 3.0 here but 2.0 in"),
+        ({"B": 1.5}, "between 0 and 1"),
+        ({"first": 1, "A": "T"}, "with different logic"),
+        ({"change": in_gate(gatetype="inhibit")}, "unknown gatetype 'inhibit'"),
+        ({"change": in_gate(gatetype="2/3")}, "but 2 inputs"),
+        ({"change": in_gate(numinputs=3)}, "numinputs 3"),
+        ({"change": in_gate(gateinput=[11, 10])}, "cycle"),
+        ({"change": in_gate(gateinput=[11, 13])}, "the gate 13"),
+        ({"change": lambda data: data["eventlist"].pop(0)}, "event 1, which is not in"),
+        ({"change": lambda data: data["faulttreelist"].pop()}, "fault tree 8, which is not in"),
+    ],
+)
+def test_bad_input(tmp_path, options, cause):
+    export(tmp_path, "a")
+    path = export(tmp_path, "b", **{"first": 4} | options)
+    with pytest.raises(InputError, match=cause) as raised:
+        read(tmp_path)
+    assert raised.value.where.file == str(path)
+    assert raised.value.where.line > 1
+
+
+def test_malformed_json(tmp_path):
+    path = export(tmp_path, change=in_gate(maybeinput=[1]))
+    with pytest.raises(InputError, match="unknown field `maybeinput`"):
+        read(path)
+    path.write_text('{"saphiresolveinput":\n{"eventlist": [\n{"value": NaN}]}}')
+    with pytest.raises(InputError, match=":3: the JSON is malformed"):
+        read(path)
