@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from opsa_uq.errors import InputError, Location
@@ -11,6 +12,7 @@ from opsa_uq.read.tables import StoredNumber
 _EXPONENT = re.compile(r"(?:[ed]|\s*[x*\u00d7\u00b7]\s*10\s*\^)\s*([-+]?\d{1,4})$")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+_POWER = re.compile(r"[\u207a\u207b]?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+\{mark}?\d*|\{mark}\d+)") for mark in _OTHER}
 _GROUPED = {
@@ -24,9 +26,8 @@ def readings(cell: str) -> dict[str, float]:
     if isinstance(cell, StoredNumber):
         return dict.fromkeys(_OTHER, float(cell))
     if not cell.isascii():
-        import unicodedata
-
-        cell = unicodedata.normalize("NFC", " ".join(cell.split())).translate(_MARKS)
+        # Raised digits would otherwise join the digits before them.
+        cell = unicodedata.normalize("NFKC", _POWER.sub(r"^\g<0>", cell)).translate(_MARKS)
     text = _SPACED_THOUSANDS.sub("", cell.lower().removeprefix("'"))
     power = -2 if text.endswith("%") else 0
     text = text.removesuffix("%").rstrip()

@@ -254,6 +254,28 @@ class Assignment:
                 keys["estimate"] = subject.point
             self._state(subject, Record(keys, DEFAULT), None)
         self._warn_of_bare_numbers()
+        if shared := {subject for subject in chosen if subject.type == "parameter"}:
+            self._warn_of_exact_terms(shared, self._uncertain | stated)
+
+    def _warn_of_exact_terms(self, shared: set[Subject], settled: set[Subject]) -> None:
+        """Where the default went on a shared parameter, a term added to that has none."""
+        rests: dict[Subject, float] = {}
+        done: dict[Expression, float] = {}
+
+        def combine(node: Expression, values: list[float]) -> float:
+            if node.op == "parameter":
+                return rests[self.survey.parameters[node.name]]
+            return self._combine(node, values)
+
+        for subject in (*self.survey.order, *self.survey.roots):
+            point, expression = subject.point or 0.0, subject.expression
+            if subject in shared or subject in settled or expression is None:
+                rests[subject] = 0.0 if subject in shared else point
+                continue
+            rests[subject] = fold(expression, combine, done)
+            if subject.type != "parameter" and 0.01 * point < rests[subject] < point:
+                message = "only the part that comes from a shared parameter is made uncertain"
+                self._notices.about(subject.name, message, DEFAULT)
 
     def _warn_of_bare_numbers(self) -> None:
         bare: list[Location] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import translate
@@ -37,7 +38,7 @@ def only_gives_value(record: Record) -> bool:
 
 
 def _loose(text: str) -> str:
-    return " ".join(text.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def _without_repeated_value(entry: Entry, subject: Subject) -> Entry:
@@ -99,7 +100,7 @@ class Matcher:
             self._notices.about(subject.name, message, entry.record.where)
         if group is not None and group not in self.groups:
             self.groups.add(group)
-            twin = self._spellings.setdefault(_loose(group), group)
+            twin = self._spellings.setdefault(re.sub(r"[\W_]", "", _loose(group)), group)
             if twin != group:
                 message = f"this is another group than '{twin}', so they are drawn apart"
                 self._notices.about(group, message, entry.record.where)
@@ -107,6 +108,9 @@ class Matcher:
 
     def _find(self, entry: Entry) -> tuple[Sequence[Subject], bool]:
         survey, name = self._survey, entry.name
+        if name not in survey.by_name:
+            # Some editors save an accented letter as two characters.
+            name = unicodedata.normalize("NFC", name)
         if name in survey.by_name:
             return [survey.by_name[name]], False
         candidates = survey.namesakes.get(name, [])

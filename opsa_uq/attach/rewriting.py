@@ -64,7 +64,8 @@ class Rewriter:
             )
             for name, group in model.ccf_groups.items()
         }
-        return map_instructions(replace(model, ccf_groups=groups), self._instruction)
+        model = replace(model, ccf_groups=groups)
+        return map_instructions(model, self._instruction) if survey.instructions else model
 
     def _subject(self, subject: Subject) -> Expression | None:
         assignment, definition, old = self._assignment, subject.definition, subject.expression

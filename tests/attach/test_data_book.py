@@ -195,3 +195,26 @@ def test_what_a_book_cannot_hold_is_reported(shop, plant, full_study):
     (warning,) = write_book(shop.attach(plant, full_study), io.BytesIO(), ".csv")
     assert "[[group]]" in warning and "'epistemic'" in warning
     assert write_book(shop.attach(plant), io.BytesIO(), ".csv") == []
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "1.5E-03",
+        "1,5 x 10^-3",
+        "1.5\u00d710\u207b\u00b3",
+        "1.5e\u22123",
+        "0,15\u00a0%",
+        "\uff10.0015",
+    ],
+)
+def test_spellings_of_a_number(shop, cell):
+    study = shop.attach(shop.model(), shop.file("book.csv", f"name;value\nA;{cell}\n"))
+    assert study.model.basic_events["A"].expression.value == 0.0015
+
+
+def test_decomposed_accents_match_and_groups_spelled_apart_are_warned_of(shop):
+    text = "name,kind,EF,group\ne\u0301,interval,2,Valves.\nB,interval,2,valves\n"
+    study = shop.attach(shop.model({"\u00e9": 0.1, "B": 0.1}), shop.file("book.csv", text))
+    assert list(study.inputs) == ["\u00e9", "B"]
+    assert "another group than 'Valves.'" in study.warnings[0]

@@ -87,3 +87,10 @@ def test_bad_options(shop, options, cause):
 def test_options_with_nothing_to_do_say_so(shop):
     study = shop.attach(shop.model({"A": 1}), transform="max-specificity", **DEFAULT)
     assert ["changes nothing" in warning for warning in study.warnings] == [True, True]
+
+
+def test_a_term_added_to_a_shared_parameter_is_warned_of(shop):
+    p = shop.ref("p")
+    events = {"A": p, "B": shop.op("add", p, 0.01), "C": shop.op("sub", 1, p), "D": 0.1}
+    (warning,) = shop.attach(shop.model(events, {"p": 1e-4}), **DEFAULT).warnings
+    assert warning.startswith("--default: 'B': only the part")
