@@ -15,7 +15,7 @@ from opsa_uq.read.text import decode, read_bytes
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = "\t;|,"
 _SAMPLE_CHARACTERS = 50_000
-_STATED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_STATED_DELIMITER = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _FORMULA_START = re.compile(r"'*[-=+@]")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
