@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from sys import intern
 
 from lxml import etree
 
@@ -102,7 +103,8 @@ def _add(
                 parent.note(Node(COMMENT, {}, parent.where, element.text or ""))
             continue
         keys: dict[str, str] = dict(element.items())  # type: ignore[arg-type]
-        where = _place(element, file) if LINE in keys else Location(file, element.sourceline)  # type: ignore[arg-type]
+        line = keys.pop(LINE, "")
+        where = Location(file, int(line) if line.isdecimal() else element.sourceline)  # type: ignore[arg-type]
         if depth >= limits.NESTING:
             raise too_deep(where)
         if tag not in grammar.XML_ATTRIBUTES:
@@ -112,7 +114,7 @@ def _add(
                     _splice(parent, found, str(path), includes, depth)
                 continue
             tag = _standard_tag(tag, where)
-        node = Node(tag, keys, where)
+        node = Node(intern(tag), keys, where)
         _set_keys(node, keys)
         if parent.tag in grammar.LEAVES:
             raise node.error(f"{parent} cannot hold {node}")
@@ -178,7 +180,7 @@ def _standard_tag(tag: str, where: Location) -> str:
 
 def _set_keys(node: Node, keys: dict[str, str]) -> None:
     allowed = grammar.XML_ATTRIBUTES[node.tag]
-    node.keys = {key: value.strip() for key, value in keys.items() if key in allowed}
+    node.keys = {intern(key): value.strip() for key, value in keys.items() if key in allowed}
     if len(node.keys) == len(keys):
         return
     for key, value in keys.items():

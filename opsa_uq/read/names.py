@@ -154,7 +154,7 @@ class Names:
         return symbol
 
     def _warn_if_shadowed(self, node: Node, symbol: Symbol, scope: Scope) -> None:
-        """Tools differ on whether a component sees the private names of the containers around it."""
+        """Tools differ on whether a component sees the private names around it."""
         if len(scope.path) < 2 or symbol.container is scope.container:
             return
         space = SPACES.get(symbol.kind, symbol.kind)

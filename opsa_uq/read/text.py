@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import stat
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, warn: Callable[[str], None] | None = None) -> str:
@@ -85,7 +87,7 @@ def decode(
         if encoding != "utf-8" and (marked or declared):
             raise InputError(f"the file is not valid {encoding}", Location(str(path))) from None
         where = Location(str(path), data.count(b"\n", 0, error.start) + 1)
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
         if warn is not None and "\0" not in text:
             warn(f"{where}: the file is not UTF-8 and was read as Windows-1252; check its accents")
     # Old Windows programs end a file with Ctrl-Z.
@@ -97,3 +99,14 @@ def decode(
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Windows-1252; or, where most accents are valid UTF-8, only the stray bytes among them."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) <= 2 * strays:
+        return data.decode("cp1252", "replace")
+    return _STRAY_BYTE.sub(
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )

@@ -32,6 +32,7 @@ _FRACTION = re.compile(r"[-+]?((\d+[.,]\d*|[.,]\d+)(e[-+]?\d+)?|\d+e[-+]\d+)\s*%
 _MARKS = re.compile(r"(?:\s*[,;*|\u00b7\u00d7\u2227\n]\s*|\s+(?:&|and|AND)\s+)(?![^\[]*\])")
 _SPACES = re.compile(r"(?<!\bnot)(?<!\bNOT)\s+(?![^\[]*\])")
 _NEGATION = re.compile(r"[/~!\u00ac-]\s*|not\s+", re.IGNORECASE)
+_REMARK = re.compile(r"#\s+\S|```")
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -129,6 +130,7 @@ class _Table:
         if _columns(keys, _ONE_EVENT):
             raise self._error("the table lists one event a row; give one cut set a row", header)
         body = [row for row in rows[place + 1 :] if row.cells != header.cells]
+        body = [row for row in body if not _REMARK.match(row.cell(0))]
         events = _event_columns(keys)
         self._one_event_a_cell = bool(_columns(keys, _NUMBERED))
         # A cut set may run on into columns with no header.
@@ -171,6 +173,13 @@ class _Table:
         return _Row(row.number, cells)
 
     def plain(self, rows: list[_Row]) -> list[tuple[str, _Row]]:
+        rows = [row for row in rows if not _REMARK.match(row.cell(0))]
+        if not rows:
+            return []
+        self._warn(
+            f"{self._path}:{rows[0].number}: the table has no header, so every row from this one "
+            "on is taken as a cut set"
+        )
         for row in rows[:_HEADER_ROWS]:
             keys = _keys(row)
             if _columns(keys, _DATA_BOOK) or _columns(keys, _MEASURE):

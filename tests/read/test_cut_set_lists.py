@@ -19,6 +19,7 @@ PRODUCTS = (
         ("x.xml", f"<opsa-mef><sum-of-products name='TOP'>{PRODUCTS}</sum-of-products></opsa-mef>"),
         ("TOP.csv", "A,B\nC,/A\nD\n"),
         ("TOP.csv", "A;B\r\n\r\nC; not A\r\nD;\r\nB;A\r\n"),
+        ("TOP.csv", "# Exported today\nA,B\nC,/A\nD\n"),
         ("TOP.csv", "A B\nC ~A\nD\n"),
         ("TOP.csv", "1,1e-3,A,B\n2,0.5,C,/A\n3,0.1,D\n"),
         ("TOP.csv", "Cut sets\n\n#;Prob;Event 1;Event 2\n1;0,1;A;B\n2;0,1;C;/A\n3;0,1;D\nTotal;1"),

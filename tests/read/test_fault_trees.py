@@ -251,6 +251,16 @@ def test_however_it_was_saved(tmp_path, save):
     )
 
 
+def test_a_stray_byte_does_not_spoil_the_other_accents(tmp_path):
+    label = "<label>Kühlöl-Pumpe für Nö".encode() + "ë</label>".encode("cp1252")
+    (tmp_path / "m.xml").write_bytes(
+        b"<define-basic-event name='A'>%s</define-basic-event>" % label
+    )
+    source = read(tmp_path / "m.xml")
+    assert source.model.basic_events["A"].label == "Kühlöl-Pumpe für Nöë"
+    assert "not UTF-8" in source.warnings[0]
+
+
 def test_every_file_that_scram_installs_loads(scram):
     loaded = set()
     for names in SCRAM_MODELS:
