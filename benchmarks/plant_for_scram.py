@@ -1,7 +1,7 @@
 """Writes SAPHSOLVE files as MEF that SCRAM accepts, one file for each.
 
 SCRAM refuses an initiating event's frequency, so its results are conditional probabilities.
-Events at 0 and 1 become house events, which it would otherwise carry through every cut set.
+Events at 0 and 1 become house events, so that it can fold them away.
 
     python benchmarks/plant_for_scram.py FOLDER_OF_JSINP_FILES OUTPUT_FOLDER
 """
