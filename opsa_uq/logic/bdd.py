@@ -5,12 +5,14 @@ An edge is 2 x node, plus 1 if it negates; edge 0 is false. A node's low edge ne
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from opsa_uq.jit import inline, kernel
 from opsa_uq.logic.circuit import Circuit, Indices, Order
+from opsa_uq.logic.plan import plan_of
 from opsa_uq.logic.table import (
-    BOTTOM,
     FULL,
     HIGH,
     LEFT,
@@ -42,7 +44,9 @@ def make_edge(
     if high == low:
         return low
     negated = low & 1
-    node = find_or_add(nodes, buckets, count, level, high ^ negated, low ^ negated)
+    # The newest node has no parent yet.
+    new = max(high, low) >> 1 == count[0] - 1 and count[0] > 1
+    node = find_or_add(nodes, buckets, count, level, high ^ negated, low ^ negated, new)
     return FULL if node == FULL else 2 * node + negated
 
 
@@ -164,51 +168,16 @@ def _compact(nodes: Indices, count: Indices, roots: Indices) -> None:
         roots[at] = 2 * renamed[roots[at] >> 1] + (roots[at] & 1)
 
 
-@inline
-def _emit(ands: Indices, made: int, first_result: int, left: int, right: int) -> int:
-    ands[made, 0] = left
-    ands[made, 1] = right
-    return 2 * (first_result + made)
-
-
-@kernel
-def _binary_ands(
-    starts: Indices, args: Indices, needed: Indices, ands: Indices, literal_of: Indices
-) -> None:
-    """Write each gate as ANDs of two literals, taking its arguments in the order given."""
-    first_gate = len(literal_of) - len(needed)
-    made = 0
-    for gate in range(len(needed)):
-        size = starts[gate + 1] - starts[gate]
-        # at_least[k] is "k or more of the arguments so far"; an AND needs only one of them.
-        at_least = np.zeros(2 if needed[gate] == size else needed[gate] + 1, np.int64)
-        at_least[0] = 1
-        for taken in range(size):
-            arg = args[starts[gate] + taken]
-            arg = literal_of[arg >> 1] ^ (arg & 1)
-            if needed[gate] == size:
-                at_least[1] = _emit(ands, made, first_gate, at_least[min(taken, 1)], arg)
-                made += 1
-                continue
-            for k in range(needed[gate], 0, -1):
-                useful = k + size - 1 - taken >= needed[gate]
-                one_more = _emit(ands, made, first_gate, at_least[k - 1] if useful else 0, arg)
-                either = one_more ^ 1 if useful else 0
-                at_least[k] = _emit(ands, made + 1, first_gate, at_least[k] ^ 1, either) ^ 1
-                made += 2
-        literal_of[first_gate + gate] = at_least[-1]
-
-
-@kernel
-def _top_levels(starts: Indices, args: Indices, top: Indices) -> None:
-    first_gate = len(top) - len(starts) + 1
-    for gate in range(len(starts) - 1):
-        for at in range(starts[gate], starts[gate + 1]):
-            top[first_gate + gate] = min(top[first_gate + gate], top[args[at] >> 1])
-
-
 class TableFullError(Exception):
     """The node limit was reached."""
+
+
+class Built(NamedTuple):
+    """Nodes, children first, with nothing that `edges` do not reach."""
+
+    nodes: Indices
+    edges: Indices
+    order: Order
 
 
 class Bdd(Table):
@@ -239,13 +208,6 @@ class Bdd(Table):
             raise TableFullError
         return status
 
-    def conjoin(self, left: int, right: int) -> int:
-        edges = np.array([left, right, 0], np.int32)
-        self._state[:] = 0
-        while self._advance(np.array([[0, 2]], np.int32), edges, _STEPS_PER_CALL, self.limit):
-            pass
-        return int(edges[2])
-
     def keep_only(self, roots: Indices, room: float = 1.0) -> Indices:
         """Drop every other node, and return the roots' new edges."""
         renamed = np.array(roots, np.int32)
@@ -253,32 +215,23 @@ class Bdd(Table):
         self.resize(int(len(self) * room))
         return renamed
 
+    def built(self, edges: Indices) -> Built:
+        """The diagram under some edges. The table cannot be used afterwards."""
+        renamed = np.array(edges, np.int32)
+        _compact(self.nodes, self.count, renamed.reshape(-1))
+        return Built(self.nodes[: len(self)].copy(), renamed, self.order)
+
 
 class Builder(Bdd):
     """`edges` holds the diagram of the constant, of each leaf, and of each of `ands` done."""
 
     def __init__(self, circuit: Circuit, order: Order, limit: int) -> None:
         super().__init__(order, limit)
-        first_gate, sizes = 1 + len(circuit.leaves), np.diff(circuit.starts)
-        top = np.full(first_gate + len(sizes), BOTTOM, np.int32)
-        top[1 + order.leaves] = np.arange(len(order.leaves))
-        _top_levels(circuit.starts, circuit.args, top)
-        # Joining the deepest argument first keeps a wide gate linear.
-        owner = np.repeat(np.arange(len(sizes)), sizes)
-        args = circuit.args[np.lexsort((-top[circuit.args >> 1], owner))]
-        and_count = np.where(circuit.needed == sizes, sizes, 2 * sizes * circuit.needed).sum()
-        self.ands = np.empty((and_count, 2), np.int32)
-        literal_of = 2 * np.arange(len(top), dtype=np.int32)
-        _binary_ands(circuit.starts, args, circuit.needed, self.ands, literal_of)
-        self.outputs = literal_of[circuit.outputs >> 1] ^ (circuit.outputs & 1)
-        self.edges = np.zeros(first_gate + and_count, np.int32)
-        self.edges[1:first_gate] = 2 * (top[1:first_gate] + 1)
-        self.last_use = np.full(len(self.edges), -1)
-        np.maximum.at(self.last_use, self.ands >> 1, np.arange(and_count)[:, None])
-        self.last_use[self.outputs >> 1] = and_count
+        self.plan = plan_of(circuit, order)
+        self.edges = np.zeros(len(self.plan.last_use), np.int32)
+        self.edges[1 + order.leaves] = 2 * np.arange(1, len(order.leaves) + 1)
         self._collect_at = _FIRST_COLLECTION
         self._collected_at = -1
-        self._history = [(0, 0)]
 
     @property
     def position(self) -> int:
@@ -286,32 +239,29 @@ class Builder(Bdd):
 
     @property
     def finished(self) -> bool:
-        return self.position == len(self.ands)
-
-    def position_after(self, steps: int) -> int:
-        """How far it had come after about this many steps."""
-        return max(position for taken, position in self._history if taken <= steps)
+        return self.position == len(self.plan.ands)
 
     def advance(self, steps: int) -> None:
         """Work for about this many steps, or until finished."""
         stop = self.steps + steps
         while not self.finished and self.steps < stop:
             try:
-                self._advance(self.ands, self.edges, stop - self.steps, self._collect_at)
+                self._advance(self.plan.ands, self.edges, stop - self.steps, self._collect_at)
             except TableFullError:
                 if self._collected_at == self.position:
                     raise
                 self.collect()
             if self._state[DEPTH] == 0 and len(self) > self._collect_at:
                 self.collect()
-        self._history.append((self.steps, self.position))
 
     def collect(self) -> None:
         """Free the nodes of results that are no longer needed; an AND under way starts again."""
         self._state[DEPTH] = 0
-        self.edges = self.keep_only(np.where(self.last_use >= self.position, self.edges, 0), room=4)
+        self.edges = self.keep_only(
+            np.where(self.plan.last_use >= self.position, self.edges, 0), room=4
+        )
         self._collect_at = max(_FIRST_COLLECTION, 3 * len(self))
         self._collected_at = self.position
 
     def output_edges(self) -> Indices:
-        return self.edges[self.outputs >> 1] ^ (self.outputs & 1)
+        return self.edges[self.plan.outputs >> 1] ^ (self.plan.outputs & 1)

@@ -1,15 +1,13 @@
-"""Simplified logic as arrays, cut into modules, and the variable orders to try on it."""
+"""Simplified logic as arrays, cut into modules."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from opsa_uq.jit import kernel
 from opsa_uq.logic.graph import FALLS, RISES, Graph, flipped
 from opsa_uq.logic.simplify import Network
 
@@ -33,6 +31,15 @@ class Circuit:
     root_count: int
     #: For each leaf, how the module that holds it (or the roots) depends on it.
     polarity: Indices
+
+    @property
+    def first_gate(self) -> int:
+        return 1 + len(self.leaves)
+
+    @property
+    def owners(self) -> Indices:
+        """The gate, counted from 0, that each of `args` belongs to."""
+        return np.repeat(np.arange(len(self.needed), dtype=np.int32), np.diff(self.starts))
 
     @property
     def module_leaves(self) -> Indices:
@@ -89,77 +96,7 @@ class Order:
     leaves: Indices
     block_starts: Indices
 
-    @property
-    def blocks(self) -> list[tuple[int, int]]:
-        return list(pairwise(self.block_starts.tolist()))
-
-
-def candidate_orders(circuit: Circuit) -> list[Order]:
-    """Depth-first orders that differ in which argument they enter first. None is always good."""
-    first_gate = 1 + len(circuit.leaves)
-    weight = _weights(circuit.starts, circuit.args, first_gate)
-    child = circuit.args >> 1
-    parents = np.bincount(child, minlength=len(weight))[child]
-    owner = np.repeat(np.arange(len(circuit.needed)), np.diff(circuit.starts))
-    is_leaf = child < first_gate
-    preferences = [
-        (-weight[child],),
-        (weight[child],),
-        (weight[child], -parents),
-        (-weight[child], -parents),
-        (is_leaf,),
-        (~is_leaf,),
-        (-weight[child], ~(is_leaf & (parents == 1))),
-        (weight[child], is_leaf),
-    ]
-    orders: dict[bytes, Order] = {}
-    for keys in preferences:
-        visited = child[np.lexsort((*keys, owner))]
-        leaves, starts = _depth_first(
-            circuit.starts, visited, circuit.outputs, circuit.root_count, first_gate
-        )
-        orders.setdefault(leaves.tobytes(), Order(leaves, starts))
-    return list(orders.values())
-
-
-@kernel
-def _weights(starts: Indices, args: Indices, first_gate: int) -> NDArray[np.float64]:
-    """The number of leaves under each signal, were the circuit a tree."""
-    weight = np.ones(first_gate + len(starts) - 1)
-    for gate in range(len(starts) - 1):
-        total = 0.0
-        for at in range(starts[gate], starts[gate + 1]):
-            total += weight[args[at] >> 1]
-        weight[first_gate + gate] = min(total, 1e300)
-    return weight
-
-
-@kernel
-def _depth_first(
-    starts: Indices, children: Indices, outputs: Indices, root_count: int, first_gate: int
-) -> tuple[Indices, Indices]:
-    leaves = np.empty(first_gate - 1, np.int32)
-    block_starts = np.zeros(len(outputs) - root_count + 2, np.int32)
-    seen = np.zeros(first_gate + len(starts), np.int32)
-    stack = np.empty(len(children) + 1, np.int32)
-    seen[0] = 1
-    placed = 0
-    for output in range(len(outputs)):
-        stack[0] = outputs[output] >> 1
-        depth = 1
-        while depth:
-            depth -= 1
-            signal = stack[depth]
-            if seen[signal]:
-                continue
-            seen[signal] = 1
-            if signal < first_gate:
-                leaves[placed] = signal - 1
-                placed += 1
-                continue
-            gate = signal - first_gate
-            for at in range(starts[gate + 1] - 1, starts[gate] - 1, -1):
-                stack[depth] = children[at]
-                depth += 1
-        block_starts[max(output - root_count + 2, 1)] = placed
-    return leaves, block_starts
+    def sorted_by(self, keys: NDArray[np.integer]) -> Order:
+        """The same blocks, each sorted by a key for each leaf."""
+        block = np.repeat(np.arange(len(self.block_starts) - 1), np.diff(self.block_starts))
+        return Order(self.leaves[np.lexsort((keys[self.leaves], block))], self.block_starts)

@@ -24,11 +24,14 @@ def mix(a: int, b: int, c: int) -> int:
 
 @inline
 def find_or_add(
-    nodes: Indices, buckets: Indices, count: Indices, level: int, high: int, low: int
+    nodes: Indices, buckets: Indices, count: Indices, level: int, high: int, low: int, new: bool
 ) -> int:
-    """The node's number, or FULL. `count[0]` nodes are in use; node 0 ends every chain."""
+    """The node's number, or FULL. `count[0]` nodes are in use; node 0 ends every chain.
+
+    `new` promises that it is not there, which saves a search through memory.
+    """
     bucket = mix(high, low, level) & (len(buckets) - 1)
-    node = buckets[bucket]
+    node = 0 if new else buckets[bucket]
     while node:
         if nodes[node, HIGH] == high and nodes[node, LOW] == low and nodes[node, LEVEL] == level:
             return node

@@ -32,7 +32,9 @@ _STEPS_PER_NODE_ALLOWED = 32
 
 @inline
 def _make(nodes: Indices, buckets: Indices, count: Indices, level: int, high: int, low: int) -> int:
-    return low if high == NO_SET else find_or_add(nodes, buckets, count, level, high, low)
+    if high == NO_SET:
+        return low
+    return find_or_add(nodes, buckets, count, level, high, low, max(high, low) == count[0] - 1)
 
 
 @inline
