@@ -35,6 +35,8 @@ DEPTH, NEXT_LEFT, NEXT_RIGHT, STEPS_LEFT, POSITION = range(5)
 # Short enough that Ctrl-C is seen at once.
 _STEPS_PER_CALL = 1 << 21
 _FIRST_COLLECTION = 1 << 20
+# Many steps that make few nodes need a larger cache, or they are done over and over.
+_STEPS_PER_PLACE = 8
 
 
 @inline
@@ -187,7 +189,7 @@ class Bdd(Table):
         levels = len(order.leaves)
         super().__init__(max(limit, levels + 2))
         self.order = order
-        self.steps = 0
+        self.steps = self._grown_at = 0
         self._stack = np.empty((levels + 1, 4), np.int32)
         self._state = np.zeros(5, np.int64)
         # The variable at level k starts as node k + 1.
@@ -206,6 +208,9 @@ class Bdd(Table):
         if status == FULL and not self.grow():
             self._state[DEPTH] = 0
             raise TableFullError
+        if status == PAUSED and self.steps - self._grown_at > _STEPS_PER_PLACE * len(self.nodes):
+            self.grow()
+            self._grown_at = self.steps
         return status
 
     def keep_only(self, roots: Indices, room: float = 1.0) -> Indices:

@@ -17,7 +17,7 @@ from opsa_uq.logic.circuit import Circuit, Indices, Order
 from opsa_uq.logic.diagram import OVER, UNDER, Budget
 from opsa_uq.logic.orders import candidate_orders
 from opsa_uq.logic.plan import plan_of
-from opsa_uq.logic.table import HIGH, LEVEL, LOW
+from opsa_uq.logic.table import HIGH, LEVEL, LOW, MOST_NODES
 from opsa_uq.logic.truncation import Floats, Function, Truncator, constant, variable
 from opsa_uq.runtime import Runtime
 
@@ -27,14 +27,14 @@ _STAGE = "Building an enclosure"
 _DEFAULT_WEIGHT = 0.01
 _LEAST_WEIGHT = 1e-12
 # All passes together expand at most this many pairs for each node of the limit, plus a few.
-_PAIRS_PER_NODE = 12
+_PAIRS_PER_NODE = 16
 _FREE_PAIRS = 1 << 20
 # Orders are compared once a pass takes this share of the work.
 _RACE_SHARE = 1 / 256
 # The answer shrinks in proportion when it will be evaluated more often than this.
 _FULL_SIZE_EVALUATIONS = 2048
 _ALWAYS_AFFORDABLE_NODES = 1 << 16
-_GROWTH_PER_PASS = 4.0
+_GROWTH_PER_PASS = 3.0
 _MOST_OVERFLOWS = 3
 _MOST_DECADES = 300
 _THREADED_NODES = 1 << 13
@@ -92,7 +92,7 @@ class _Refinement:
     ) -> None:
         self.circuit, self.runtime = circuit, runtime
         # Even the likeliest path needs a node for each variable, on each side.
-        self.node_limit = max(budget.node_limit, 0) + 2 * len(circuit.leaves)
+        self.node_limit = min(max(budget.node_limit, 0) + 2 * len(circuit.leaves), MOST_NODES)
         affordable = self.node_limit * _FULL_SIZE_EVALUATIONS // max(budget.evaluations, 1)
         self.output_limit = max(affordable, _ALWAYS_AFFORDABLE_NODES)
         self.allowance = _PAIRS_PER_NODE * self.node_limit + _FREE_PAIRS
@@ -135,8 +135,8 @@ class _Refinement:
                 continue
             # Aim the next pass at a multiple of this one's work, if that much is left.
             grew = (found.pairs + 1) / (best.pairs + 1)
-            wanted = min(_GROWTH_PER_PASS, 0.8 * (left - found.pairs) / (found.pairs + 1))
-            stride *= min(2, math.log(max(wanted, 1.1)) / math.log(max(grew, 1.01)))
+            wanted = min(_GROWTH_PER_PASS, 0.6 * (left - found.pairs) / (found.pairs + 1))
+            stride *= min(1.5, math.log(max(wanted, 1.1)) / math.log(max(grew, 1.01)))
             best, stride = found, max(stride, 0.25)
         return best
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opsa_uq.errors import LimitError
 from opsa_uq.jit import inline, kernel
 from opsa_uq.logic.circuit import Circuit, Indices, Order
 from opsa_uq.logic.table import BOTTOM
+
+_MOST_ANDS = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,10 @@ def plan_of(circuit: Circuit, order: Order) -> Plan:
     _top_levels(circuit.starts, circuit.args, top)
     # Joining the deepest argument first keeps a wide gate linear.
     args = circuit.args[np.lexsort((-top[circuit.args >> 1], circuit.owners))]
-    count = np.where(circuit.needed == sizes, sizes, 2 * sizes * circuit.needed).sum()
+    needed = circuit.needed.astype(np.int64)
+    count = np.where(needed == sizes, sizes, 2 * needed * (sizes - needed + 1)).sum()
+    if count > _MOST_ANDS:
+        raise LimitError(f"the gates expand to more than the limit of {_MOST_ANDS:,} operations")
     ands = np.empty((count, 2), np.int32)
     literal_of = 2 * np.arange(len(top), dtype=np.int32)
     _binary_ands(circuit.starts, args, circuit.needed, ands, literal_of)
@@ -65,11 +71,11 @@ def _binary_ands(
                 at_least[1] = _emit(ands, made, first_gate, at_least[min(taken, 1)], arg)
                 made += 1
                 continue
-            for k in range(needed[gate], 0, -1):
-                useful = k + size - 1 - taken >= needed[gate]
-                one_more = _emit(ands, made, first_gate, at_least[k - 1] if useful else 0, arg)
-                either = one_more ^ 1 if useful else 0
-                at_least[k] = _emit(ands, made + 1, first_gate, at_least[k] ^ 1, either) ^ 1
+            # Only the counts that can have been reached, and can still grow to what is needed.
+            fewest = max(needed[gate] - (size - 1 - taken), 1)
+            for k in range(min(needed[gate], taken + 1), fewest - 1, -1):
+                one_more = _emit(ands, made, first_gate, at_least[k - 1], arg)
+                at_least[k] = _emit(ands, made + 1, first_gate, at_least[k] ^ 1, one_more ^ 1) ^ 1
                 made += 2
         literal_of[first_gate + gate] = at_least[-1]
 

@@ -13,6 +13,7 @@ from opsa_uq.logic.bdd import Builder, Built, TableFullError
 from opsa_uq.logic.circuit import Circuit, Order
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.logic.orders import candidate_orders
+from opsa_uq.logic.table import MOST_NODES
 from opsa_uq.runtime import Runtime
 
 _STAGE = "Building the decision diagram"
@@ -23,6 +24,7 @@ _THREADED_STEPS = 1 << 17
 _HANDICAPPED_STEPS = 1 << 18
 # An order that lags still gets one step in this many, for it may yet win.
 _WORST_PENALTY = 24
+_STEPS_PER_NODE = 32
 
 
 class _Racer(Builder):
@@ -51,6 +53,8 @@ class Race:
     def __init__(self, circuit: Circuit, budget: Budget, runtime: Runtime) -> None:
         self._circuit, self._budget, self._runtime = circuit, budget, runtime
         self._racers: list[_Racer] = []
+        self._limit = min(budget.node_limit, MOST_NODES)
+        self._steps = 0
         self._started = time.monotonic()
 
     def run(self) -> Built:
@@ -59,7 +63,7 @@ class Race:
         return winner.built(np.repeat(winner.output_edges()[:, None], 2, axis=1))
 
     def _winner(self) -> _Racer:
-        limit = self._budget.node_limit
+        limit = self._limit
         entrants = (_Racer(self._circuit, o, limit, h) for o, h in candidate_orders(self._circuit))
         # Most circuits are so easy that the first order will do.
         first = next(entrants)
@@ -69,7 +73,7 @@ class Race:
         self._racers = [racer for racer in chain([first], entrants) if not racer.overflowed]
         del first
         while self._racers:
-            self._check_clock()
+            self._check_effort()
             self._run_round()
             for racer in self._racers:
                 if racer.finished:
@@ -87,7 +91,7 @@ class Race:
 
     def _run_round(self) -> None:
         """Give a slice of steps to those charged least."""
-        limit = self._budget.node_limit
+        limit = self._limit
         charges = {racer: self._charge(racer) for racer in self._racers}
         self._racers.sort(key=charges.__getitem__)
         due = 1.25 * charges[self._racers[0]]
@@ -103,13 +107,20 @@ class Race:
             last = min(self._racers, key=lambda racer: (racer.position, -racer.steps))
             self._racers.remove(last)
             slices.pop(last, None)
+        self._steps += sum(slices.values())
         long = sum(slices.values()) > _THREADED_STEPS
         runtime = self._runtime if long else self._runtime.quiet()
         list(runtime.map("", lambda racer: racer.run(slices[racer]), slices))
         furthest = max(racer.position for racer in self._racers)
         runtime.report(_STAGE, furthest, len(self._racers[0].plan.ands))
 
-    def _check_clock(self) -> None:
+    def _check_effort(self) -> None:
+        most_steps = _STEPS_PER_NODE * max(self._limit, _LONGEST_SLICE)
+        if self._steps > most_steps:
+            raise LimitError(
+                f"the decision diagram takes more than {most_steps:,} steps,"
+                f" the most that go with the limit of {self._limit:,} nodes"
+            )
         seconds = self._budget.seconds
         if seconds is not None and time.monotonic() - self._started >= seconds:
             raise LimitError(

@@ -13,6 +13,8 @@ LEFT, RIGHT, RESULT = range(3)
 # The terminals' level, below every variable.
 BOTTOM = 2**30
 FULL = -1
+#: An edge must fit in 31 bits.
+MOST_NODES = 2**30 - 1
 
 
 @inline
@@ -60,7 +62,7 @@ class Table:
     """Nodes, their hash chains and a lossy cache. It doubles when full, up to a limit."""
 
     def __init__(self, limit: int, terminals: int = 1, capacity: int = 1 << 12) -> None:
-        self.limit = max(limit, terminals + 1)
+        self.limit = min(max(limit, terminals + 1), MOST_NODES)
         self.count = np.array([terminals], np.int32)
         self.nodes = np.zeros((terminals, 4), np.int32)
         self.nodes[:, LEVEL] = BOTTOM

@@ -57,6 +57,8 @@ def random_formula(seed, most_variables=11, most_gates=25):
     states = np.arange(1 << count)
     pool = [(graph.variable(k), (states >> k & 1).astype(bool)) for k in range(count)]
     unused = list(pool)
+    # Left to chance, deep gates are nearly constant and their diagrams trivial.
+    balanced = rng.random() < 0.6
     negation, sharing = rng.choice([0, 0, 0.1, 0.4]), rng.choice([0.1, 0.5, 1])
 
     def pick():
@@ -71,8 +73,15 @@ def random_formula(seed, most_variables=11, most_gates=25):
         else:
             needed = rng.choice([1, len(args), rng.randint(1, len(args))])
             gate = graph.at_least(needed, args), np.sum(tables, axis=0) >= needed
+        if balanced and not 0.15 < gate[1].mean() < 0.85:
+            continue
         pool.append(gate)
         unused.append(gate)
+    if balanced:
+        args, tables = zip(*pool[-7:], strict=True)
+        pool.append(
+            (graph.at_least(len(args) // 2, args), np.sum(tables, axis=0) >= len(args) // 2)
+        )
     chosen = [pool[-1]] + [pick() for _ in range(rng.choice([0, 0, 1, 3]))]
     return graph, [root for root, _ in chosen], [table for _, table in chosen]
 

@@ -3,8 +3,10 @@ import pytest
 
 from logic.support import all_states, aralia, aralia_expected, build, evaluate, random_formula
 from opsa_uq.errors import LimitError
+from opsa_uq.logic import enclosure
 from opsa_uq.logic.cutsets import CutSets
 from opsa_uq.logic.diagram import Budget
+from opsa_uq.logic.race import Race
 
 
 def bounds_at(graph, roots, probability, **budget):
@@ -12,16 +14,19 @@ def bounds_at(graph, roots, probability, **budget):
     return evaluate(build(graph, roots, weights=weights, enclose=True, **budget), weights)[0, :, 0]
 
 
-def test_an_enclosure_holds_in_every_state_whatever_guided_it():
+def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
+    def give_up(_race):
+        raise LimitError("no exact diagram")
+
+    # These formulas are so small that they would otherwise come out exact.
+    monkeypatch.setattr(Race, "run", give_up)
     rng, informative = np.random.default_rng(0), 0
-    for seed in range(400):
-        graph, roots, tables = random_formula(seed, most_variables=11, most_gates=40)
-        size = len(build(graph, roots).nodes)
-        if size < 25:
-            continue
+    for seed in range(150):
+        monkeypatch.setattr(enclosure, "_MOST_DECADES", seed % 3)
+        graph, roots, tables = random_formula(seed, most_variables=10, most_gates=30)
         weights = rng.choice([0, 1e-4, 0.01, 0.01, 0.1, 0.3, 1, np.nan], len(graph.args))
-        limit = int(rng.integers(size, 2 * size))
-        diagram = build(graph, roots, weights=weights, enclose=True, node_limit=limit)
+        budget = {"node_limit": int(rng.choice([1, 50, 1000])), "evaluations": 10 ** (seed % 10)}
+        diagram = build(graph, roots, weights=weights, enclose=True, **budget)
         under, over = evaluate(diagram, all_states(graph)).transpose(1, 0, 2)
         assert (under <= tables).all(), seed
         assert (over >= tables).all(), seed
@@ -41,11 +46,11 @@ def test_a_larger_limit_narrows_the_enclosure_of_a_known_value(shared_data, name
     assert widths[0] > widths[1] > widths[2]
 
 
-def test_the_tree_of_unknown_value_gets_a_narrow_enclosure(shared_data):
+def test_the_tree_of_unknown_value_is_enclosed_with_a_sixteenth_of_the_usual_limit(shared_data):
     lower, upper = bounds_at(
-        *aralia(shared_data, "nus9601"), 0.01, seconds=0, node_limit=1 << 23, jobs=2
+        *aralia(shared_data, "nus9601"), 0.01, seconds=0, node_limit=1 << 21, jobs=2
     )
-    assert 1 < upper / lower < 1.1
+    assert 1 < upper / lower < 1.25
 
 
 def test_threads_do_not_change_an_enclosure(shared_data):

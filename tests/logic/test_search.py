@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import bdtrc
 
 from logic.support import all_states, aralia, build, evaluate, random_formula
 from opsa_uq.errors import LimitError
@@ -68,3 +69,28 @@ def test_threads_do_not_change_the_diagram(shared_data):
 def test_a_limit_is_stated(shared_data, budget, message):
     with pytest.raises(LimitError, match=message):
         build(*aralia(shared_data, "nus9601"), **budget)
+
+
+@pytest.mark.parametrize(("needed", "size"), [(2, 3000), (2999, 3000), (60, 120)])
+def test_a_wide_vote_is_binomial(needed, size):
+    graph = Graph()
+    root = graph.at_least(needed, [graph.variable(k) for k in range(size)])
+    p = needed / size
+    found = evaluate(build(graph, [root]), np.full(len(graph.args), p))[0, 0, 0]
+    assert found == pytest.approx(bdtrc(needed - 1, size, p), rel=1e-9)
+
+
+def test_a_vote_too_wide_to_expand_is_refused():
+    graph = Graph()
+    root = graph.at_least(5000, [graph.variable(k) for k in range(10_000)])
+    with pytest.raises(LimitError, match="operations"):
+        build(graph, [root])
+
+
+def test_many_evaluations_buy_a_smaller_diagram_of_the_same_value(shared_data):
+    graph, roots = aralia(shared_data, "edf9203")
+    plain, sifted = (build(graph, roots, evaluations=n) for n in (1, 20_000))
+    assert_well_formed(sifted)
+    assert len(sifted.nodes) < len(plain.nodes) / 2
+    p = np.random.default_rng(0).random((len(graph.args), 3)) / 50
+    np.testing.assert_allclose(evaluate(sifted, p), evaluate(plain, p), rtol=1e-12)
