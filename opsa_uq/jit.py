@@ -8,8 +8,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-#: Called when a kernel is about to be compiled rather than loaded from the cache.
-on_compile: list[Callable[[], None]] = []
+from opsa_uq.runtime import on_compile
 
 
 class _CompileListener(event.Listener):

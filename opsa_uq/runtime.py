@@ -6,6 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -13,6 +14,10 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 Progress = Callable[[str, int, int], None]
+#: Who hears of progress; the command sets it.
+progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+#: Called when a kernel is about to be compiled rather than loaded from the cache.
+on_compile: list[Callable[[], None]] = []
 
 
 def available_cores() -> int:

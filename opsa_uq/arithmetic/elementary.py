@@ -102,12 +102,21 @@ def _sign(a: Interval) -> Interval:
     return np.where(np.greater_equal(a[0], 0), 1.0, -1.0), np.where(np.less(a[1], 0), -1.0, 1.0)
 
 
+def _overlap(a: Interval, b: Interval) -> Interval:
+    # Rounding can leave two enclosures of one number just apart.
+    return iv.hull(np.fmax(a[0], b[0]), np.fmin(a[1], b[1]))
+
+
 ELEMENTARY: dict[str, Operation] = {
+    # also(a, b) is one quantity written in two ways.
+    "also": Operation(lambda a, b: a, _overlap, lambda a, b: [ONE, ZERO]),
     "neg": Operation(np.negative, iv.negate, lambda a: [_MINUS_ONE]),
     "add": Operation(np.add, iv.add, lambda a, b: [ONE, ONE]),
     "sub": Operation(np.subtract, iv.subtract, lambda a, b: [ONE, _MINUS_ONE]),
     "mul": Operation(np.multiply, iv.multiply, lambda a, b: [b, a]),
     "div": Operation(np.divide, iv.divide, _division_slopes),
+    # A division in which 0 / 0 is 0: nothing is gained where nothing is at risk.
+    "ratio": Operation(lambda a, b: iv.times(a, np.divide(1.0, b)), iv.divide, _division_slopes),
     "abs": Operation(np.abs, iv.absolute, lambda a: [_sign(a)]),
     "acos": Operation(
         np.arccos,

@@ -40,7 +40,7 @@ def subtract(a: Interval, b: Interval) -> Interval:
     return a[0] - b[1], a[1] - b[0]
 
 
-def _times(a: Value, b: Value) -> Value:
+def times(a: Value, b: Value) -> Value:
     # An infinite end is a limit that is never reached, so zero times it is zero.
     product = np.multiply(a, b)
     if np.isnan(product).any():
@@ -49,7 +49,7 @@ def _times(a: Value, b: Value) -> Value:
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
-    return hull(_times(a[0], b[0]), _times(a[0], b[1]), _times(a[1], b[0]), _times(a[1], b[1]))
+    return hull(times(a[0], b[0]), times(a[0], b[1]), times(a[1], b[0]), times(a[1], b[1]))
 
 
 def reciprocal(a: Interval) -> Interval:

@@ -49,7 +49,7 @@ def _share_slopes(part: Interval, rest: Interval) -> Sequence[Interval]:
 
 
 RELIABILITY: dict[str, Operation] = {
-    # blend(share, start, end) moves from start to end; with a uniform share it is a uniform deviate.
+    # blend(share, start, end) moves from start to end; a uniform share makes a uniform deviate.
     "blend": Operation(
         _blend,
         _blend_bounds,

@@ -20,7 +20,8 @@ from opsa_uq.attach.records import Record, Source
 from opsa_uq.attach.rewriting import Rewriter
 from opsa_uq.attach.study import Input, Study
 from opsa_uq.attach.survey import Survey
-from opsa_uq.attach.system import EPISTEMIC, OBJECTIVE_DEFAULTS, add_tables
+from opsa_uq.attach.system import add_tables
+from opsa_uq.choices import EPISTEMIC, OBJECTIVE
 from opsa_uq.durations import hours
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import Registry
@@ -77,7 +78,7 @@ def attach(
         inputs=inputs,
         mission_time=assignment.mission_time,
         epistemic=_setting(read, "epistemic", EPISTEMIC)[0],
-        objective_default=_setting(read, "objective-default", OBJECTIVE_DEFAULTS)[0],
+        objective_default=_setting(read, "objective-default", OBJECTIVE)[0],
         files=files,
         subjects=tuple(survey.subjects),
         transform=transform,

@@ -15,14 +15,13 @@ from opsa_uq.attach.notices import Notices
 from opsa_uq.attach.python_objects import PYTHON, plain
 from opsa_uq.attach.records import SYSTEM_LISTS, Record, Source, chosen, finite_number
 from opsa_uq.attach.study import Condition, Group, Objective, Study, SystemEvidence, SystemPrior
+from opsa_uq.choices import CAUSES
 from opsa_uq.durations import hours
 from opsa_uq.errors import InputError, Location, suggestion
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.model import Model
 
-EPISTEMIC = ("independent", "perfect", "hybrid", "unknown")
-OBJECTIVE_DEFAULTS = ("independent", "unknown")
 GROUP_DEPENDENCE = ("perfect", "rank", "unknown")
 #: Each state of objective dependence, with the key of the number that it needs.
 OBJECTIVE_DEPENDENCE = {
@@ -30,7 +29,6 @@ OBJECTIVE_DEPENDENCE = {
     "correlation": "correlation",
     "frank": "theta",
 }
-CAUSES = ("independent", "maintenance", "potential-ccf")
 
 
 def add_tables(

@@ -56,7 +56,7 @@ class Term(Protocol):
     def __neg__(self) -> Term: ...
 
     def also(self, other: Term) -> Term:
-        """State that `other` is the same quantity written differently; the tighter bound is kept."""
+        """Say that `other` is this quantity written differently; the tighter bounds are kept."""
         ...
 
 

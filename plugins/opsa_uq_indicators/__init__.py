@@ -1,0 +1,42 @@
+"""The usual importance measures. R is the risk, R1 and R0 that with the event failed and working."""
+
+from __future__ import annotations
+
+from opsa_uq.plugin import Indicator, RiskTerms, Term, hookimpl
+
+
+def _birnbaum(risk: RiskTerms) -> Term:
+    return risk.difference
+
+
+def _criticality(risk: RiskTerms) -> Term:
+    own = risk.probability * risk.difference
+    return (own / risk.baseline).also(1 - risk.working / risk.baseline)
+
+
+def _fussell_vesely(risk: RiskTerms) -> Term:
+    return _criticality(risk)
+
+
+def _achievement_worth(risk: RiskTerms) -> Term:
+    added = (1 - risk.probability) * risk.difference
+    return (1 + added / risk.baseline).also(risk.failed / risk.baseline)
+
+
+def _reduction_worth(risk: RiskTerms) -> Term:
+    return 1 + risk.probability * risk.difference / risk.working
+
+
+@hookimpl
+def opsa_uq_indicators() -> list[Indicator]:
+    measures = {
+        "birnbaum": ("R1 - R0", _birnbaum),
+        "fussell-vesely": ("(R - R0) / R", _fussell_vesely),
+        "criticality": ("p (R1 - R0) / R", _criticality),
+        "raw": ("risk achievement worth, R1 / R", _achievement_worth),
+        "rrw": ("risk reduction worth, R / R0", _reduction_worth),
+    }
+    return [
+        Indicator(name=name, description=description, formula=formula)
+        for name, (description, formula) in measures.items()
+    ]

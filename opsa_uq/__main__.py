@@ -1,0 +1,3 @@
+from opsa_uq.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The questions that users ask, each answered as records of the result document."""

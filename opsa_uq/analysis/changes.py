@@ -1,0 +1,188 @@
+"""What failed, degraded and switched events do to a risk."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from opsa_uq.analysis.engine import Engine
+from opsa_uq.attach.study import Condition
+from opsa_uq.errors import InputError
+from opsa_uq.logic.graph import FALSE, RISES, TRUE
+from opsa_uq.objective.placeholders import placeholders_in
+from opsa_uq.quantify.risk import Product
+from opsa_uq.quantify.scope import SharedCause, input_term
+from opsa_uq.quantify.sums import merged, summed
+from opsa_uq.quantify.targets import Target
+
+_CHOICES = (
+    "say why it failed with --cause (or `cause` in its [[condition]]): 'maintenance' or "
+    "'independent' leaves the others' probabilities alone, and 'potential-ccf' raises them "
+    "because the cause may be shared"
+)
+
+
+class Change(NamedTuple):
+    """The terms for a risk under some conditions, without them, and the difference."""
+
+    conditional: int
+    baseline: int
+    increase: int
+
+
+def check_cause(engine: Engine, condition: Condition, products: Sequence[Product]) -> None:
+    event, dependence = condition.event, engine.dependence
+    if condition.state is not None:
+        return
+    if group := engine.quantifier.reading.group_of.get(event):
+        reason = f"belongs to the common-cause group '{group.name}'"
+    elif dependence.is_in_group(event) or dependence.is_under_gate(event, products):
+        reason = "is objectively dependent on other events"
+    else:
+        return
+    if condition.degraded and condition.cause == "potential-ccf":
+        raise InputError(
+            f"'{event}' is degraded, not failed, so its cause cannot be 'potential-ccf'",
+            condition.where,
+        )
+    if condition.cause is None and (group or not condition.degraded):
+        raise InputError(f"'{event}' {reason}; {_CHOICES}", condition.where)
+
+
+class Changed:
+    """One target under conditions that hold together. Their events must be `kept` by the engine."""
+
+    def __init__(self, engine: Engine, target: Target, conditions: Sequence[Condition]) -> None:
+        self._engine, self._terms, self._graph = engine, engine.terms, engine.terms.graph
+        self._reading, self._conditions = engine.quantifier.reading, conditions
+        houses = {c.event: c.state for c in conditions if c.state is not None}
+        self.before = engine.quantifier.products(target)
+        self._switched = engine.quantifier.products(target, houses) if houses else self.before
+        for condition in conditions:
+            check_cause(engine, condition, self.before)
+        self._nodes = defaultdict(list)
+        for node in sorted(engine.dependence.events(self._switched)):
+            key = self._terms.key(node)
+            if not key.copy:
+                self._nodes[key.event].append(node)
+            elif any(key.event == condition.event for condition in conditions):
+                engine.job.warn(f"'{key.event}' has independent copies, and only the first changes")
+        shared = [c.event for c in conditions if c.cause == "potential-ccf" and c.state is None]
+        self._members: dict[str, list[str]] = defaultdict(list)
+        for event in shared:
+            if group := self._reading.group_of.get(event):
+                self._members[group.name].append(event)
+        self._partnered = [event for event in shared if event not in self._reading.group_of]
+        self.after = engine.dependence.replaced(self._switched, self._replacements())
+
+    def _replacements(self) -> dict[int, int]:
+        found = {}
+        for condition in self._conditions:
+            event, literal = condition.event, TRUE
+            if condition.degraded:
+                term = input_term(self._terms, self._engine.job.study, condition.degraded)
+                literal = self._terms.variable(f"{event} (degraded)", self._terms.probability(term))
+                self._engine.dependence.check_degradable(event)
+                # The new probability replaces that of the member's own cause.
+                own = [causes[0].literal for causes in self._reading.member_causes.get(event, ())]
+                found |= {cause >> 1: FALSE for cause in own if cause > TRUE}
+            found |= dict.fromkeys(self._nodes[event], literal)
+        for first, *others in self._members.values():
+            for causes in self._reading.member_causes[first] if not others else ():
+                found |= self._given_one_of(first, causes)
+        return found
+
+    def _given_one_of(self, member: str, causes: Sequence[SharedCause]) -> dict[int, int]:
+        """Replace the causes by ones with their joint law given that at least one occurs.
+
+        Each in turn is the first with some probability, and those after the first are as before.
+        The group's total probability cancels from that, which keeps its bounds tight.
+        """
+        terms, graph, apply = self._terms, self._graph, self._terms.apply
+        causes = [cause for cause in causes if cause.literal > TRUE]
+        firsts, rest = [], terms.constant(0)
+        for cause in reversed(causes):
+            spared = apply("sub", terms.constant(1), apply("mul", cause.total, cause.share))
+            later = apply("mul", spared, rest)
+            name = f"{terms.key(cause.literal >> 1).event} given {member}"
+            first = terms.variable(name, terms.probability(apply("share", cause.share, later)))
+            firsts.append(first if firsts else TRUE)
+            rest = apply("add", cause.share, later)
+        found, seen = {}, FALSE
+        for cause, first in zip(causes, reversed(firsts), strict=True):
+            found[cause.literal >> 1] = graph.choice(seen, cause.literal, first)
+            seen = graph.any_of((seen, first))
+        return found
+
+    def _joint_failures(self) -> list[int]:
+        """The literals of members that failed together from causes that may be shared."""
+        literals = []
+        for members in self._members.values():
+            for member in members if len(members) > 1 else ():
+                variants = self._reading.member_causes[member]
+                if len(variants) > 1:
+                    raise InputError(
+                        f"the group of '{member}' has different probabilities in different places, "
+                        "so only one of its members can be 'potential-ccf'"
+                    )
+                literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
+        return literals
+
+    def terms(self) -> Change:
+        terms, dependence = self._terms, self._engine.dependence
+        after, before = self.after, self.before
+        failures = self._graph.all_of(self._joint_failures())
+        if failures == TRUE and not dependence.stated:
+            return self._from_one_diagram(after, before)
+        if failures != TRUE:
+            chance = dependence.risk([Product(terms.constant(1), (failures,), None)])
+            after = [p._replace(literals=(failures, *p.literals)) for p in after]
+        known = {event: self._probability(event) for event in self._partnered}
+        under_gate = any(dependence.is_under_gate(event, before) for event in known)
+        if any(map(dependence.is_in_group, known)) and not under_gate:
+            after = dependence.given_failed(after, known)
+        baseline = dependence.risk(before)
+        if under_gate:
+            conditional = dependence.conditional_risk(after, list(known.values()))
+        else:
+            conditional = dependence.risk(after)
+        if failures != TRUE:
+            ceiling = terms.total(p.weight for p in merged(self._graph, after))
+            conditional = terms.apply("min", terms.apply("ratio", conditional, chance), ceiling)
+        if under_gate or failures != TRUE:
+            return Change(conditional, baseline, terms.apply("sub", conditional, baseline))
+        increase = dependence.risk(after, before)
+        if after is self.after and self._only_adds():
+            increase = terms.apply("max", increase, terms.constant(0))
+        return Change(conditional, baseline, increase)
+
+    def _from_one_diagram(self, after: Sequence[Product], before: Sequence[Product]) -> Change:
+        terms, unit = self._terms, object()
+
+        def side(which: int) -> int:
+            def chance(new: int, old: int, unit: Hashable) -> int:
+                return terms.chance((new, old)[which], FALSE, unit)
+
+            return summed(terms, after, before, unit, chance)
+
+        increase = summed(terms, after, before, unit)
+        return Change(side(0), side(1), increase)
+
+    def _probability(self, event: str) -> int:
+        if self._nodes[event]:
+            return self._terms.key(self._nodes[event][0]).probability
+        (product, *_) = self._engine.quantifier.products(Target(event, "gate", event))
+        return self._terms.chance(product.literals[-1])
+
+    def _only_adds(self) -> bool:
+        """Whether the logic shows that the conditions cannot lower the risk."""
+        roots = [product.literals[0] for product in merged(self._graph, self.before)]
+        polarities = self._graph.polarities(roots)
+        nodes = [node for condition in self._conditions for node in self._nodes[condition.event]]
+        return (
+            not self._members
+            and all(c.state is None and not c.degraded for c in self._conditions)
+            and not placeholders_in(self._graph, roots)
+            and all(polarities.get(node, RISES) == RISES for node in nodes)
+        )

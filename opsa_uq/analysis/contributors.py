@@ -1,0 +1,93 @@
+"""The sequences and cut sets that carry a risk, or an increase in it, at the point values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from opsa_uq.analysis.changes import Changed
+from opsa_uq.analysis.cut_sets import Limits, families_of
+from opsa_uq.analysis.engine import Engine, Job, Record
+from opsa_uq.analysis.precursor import Outage
+from opsa_uq.errors import LimitError
+from opsa_uq.quantify.risk import Product
+from opsa_uq.quantify.sums import summed
+from opsa_uq.quantify.targets import Target
+
+_SEQUENCES = 15
+_CUT_SETS = 20
+# Cut sets are sought in this many of the leading sequences.
+_SEARCHED = 50
+
+#: For one stretch of time: its weight, and a target's products after and before the change.
+Part = tuple[float, Sequence[Product], Sequence[Product] | None]
+
+
+def explain(job: Job, record: Record, outage: Outage | None) -> None:
+    """Add `sequences` and `cutsets` to a record. Events are taken as independent."""
+    plain = job.with_independent_events()
+    engine = outage.engine(plain) if outage else Engine(plain)
+    (target,) = engine.quantifier.targets.find([record["target"]])
+    if target.kind == "parameter" or record["method"]["logic"] == "enclosure":
+        return
+    if job.has_dependent_events:
+        record["method"]["notes"].append(
+            "sequences and cut sets are ranked as if events were independent"
+        )
+    parts = _parts(engine, target, outage)
+    try:
+        leading = _rank_sequences(engine, record, parts) if target.kind == "sum" else None
+        record["cutsets"] = _cut_sets(
+            engine, parts, lambda name: leading is None or name in leading
+        )
+    except LimitError as error:
+        job.warn(f"the contributors to '{target.name}' are not all listed: {error}")
+
+
+def _parts(engine: Engine, target: Target, outage: Outage | None) -> list[Part]:
+    if outage is None:
+        return [(1.0, engine.quantifier.products(target), None)]
+    parts: list[Part] = []
+    for span in outage.spans():
+        changed = Changed(engine, target, span.conditions)
+        before = None if outage.initiator else changed.before
+        parts.append((span.hours / outage.period, changed.after, before))
+    return parts
+
+
+def _rank_sequences(engine: Engine, record: Record, parts: Sequence[Part]) -> set[str]:
+    terms = engine.terms
+    pieces: dict[str, list[int]] = {}
+    for at, (share, after, before) in enumerate(parts):
+        for index, product in enumerate(after):
+            term = summed(terms, [product], before and [before[index]], unit=("sequences", at))
+            pieces.setdefault(product.sequence, []).append(
+                terms.apply("mul", terms.constant(share), term)
+            )
+    points = engine.compile([terms.total(own) for own in pieces.values()]).point().tolist()
+    whole = sum(points)
+    ranked = sorted(zip(pieces, points, strict=True), key=lambda item: -abs(item[1]))
+    record["sequences"] = [
+        {"sequence": name, "point": point, "share": point / whole if whole else None}
+        for name, point in ranked[:_SEQUENCES]
+        if point
+    ]
+    return set([name for name, point in ranked if point > 0][:_SEARCHED])
+
+
+def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], bool]) -> list[Record]:
+    """For an increase: the sets that fail the target under the conditions, and not without them."""
+    terms, graph = engine.terms, engine.terms.graph
+    products = []
+    for share, after, before in parts:
+        for index, product in enumerate(after):
+            if wanted(product.sequence):
+                spared = (graph.all_of(before[index].literals) ^ 1,) if before else ()
+                weight = terms.apply("mul", terms.constant(share), product.weight)
+                products.append(product._replace(weight=weight, literals=product.literals + spared))
+    families = families_of(engine, products, Limits(top=_CUT_SETS, totals=False))
+    merged: dict[tuple[str, ...], Record] = {}
+    for entry in (entry for product in products for entry in families[product].best):
+        key = (entry.get("sequence", ""), entry.get("phase", ""), *entry["events"])
+        earlier = merged.get(key, {}).get("probability", 0)
+        merged[key] = entry | {"probability": earlier + entry["probability"]}
+    return sorted(merged.values(), key=lambda entry: -entry["probability"])[:_CUT_SETS]

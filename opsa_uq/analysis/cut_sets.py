@@ -1,0 +1,146 @@
+"""The minimal cut sets of targets, and the approximations that other tools take from them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from opsa_uq.analysis.engine import Answer, Engine, Job, Record
+from opsa_uq.errors import InputError
+from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.logic.cutsets import CutSets
+from opsa_uq.logic.search import build_diagram
+from opsa_uq.program.compile import point_probabilities
+from opsa_uq.quantify.risk import Product
+from opsa_uq.quantify.scope import NO_VALUE
+from opsa_uq.quantify.targets import Target
+
+TOP = 100
+
+
+@dataclass(frozen=True)
+class Limits:
+    top: int = TOP
+    cutoff: float | None = None
+    max_order: int | None = None
+    #: Whether to count and sum the sets, besides listing the best.
+    totals: bool = True
+
+
+class Family(NamedTuple):
+    """The cut sets of one product. Probabilities include its weight."""
+
+    best: list[Record]
+    count: int = 0  # type: ignore[assignment]
+    rare_event: float = 0.0
+    min_cut_upper_bound: float = 0.0
+
+
+def cut_sets(job: Job, limits: Limits) -> list[Answer]:
+    engine = Engine(job.with_independent_events(), kept=None, need_values=False)
+    targets = engine.quantifier.targets.find(job.options.targets)
+    engine.check_sequences_used(targets)
+    return [Answer(record) for record in records_of(engine, targets, limits)]
+
+
+def records_of(engine: Engine, targets: Sequence[Target], limits: Limits) -> Iterator[Record]:
+    quantifier = engine.quantifier
+    for target in targets:
+        if target.kind == "parameter":
+            raise InputError(f"'{target.name}' is a parameter, and has no cut sets")
+    products = [quantifier.products(target) for target in targets]
+    families = families_of(engine, [product for own in products for product in own], limits)
+    for target, own in zip(targets, products, strict=True):
+        found = [families[product] for product in own]
+        record: Record = {
+            "target": target.name,
+            "quantity": quantifier.quantity(target),
+            "count": sum(family.count for family in found),
+            "cutsets": best_of(found, limits.top),
+        }
+        rare_event = math.fsum(family.rare_event for family in found)
+        if limits.totals and not math.isnan(rare_event):
+            upper_bound = math.fsum(family.min_cut_upper_bound for family in found)
+            record["approximations"] = {
+                "rare_event": rare_event,
+                "min_cut_upper_bound": upper_bound,
+            }
+        yield record
+
+
+def best_of(families: Sequence[Family], top: int) -> list[Record]:
+    """Sets with an event that has no value come last, smallest first."""
+    sets = [entry for family in families for entry in family.best]
+    return sorted(
+        sets, key=lambda s: (s["probability"] is None, -(s["probability"] or 0), len(s["events"]))
+    )[:top]
+
+
+def families_of(
+    engine: Engine, products: Sequence[Product], limits: Limits
+) -> dict[Product, Family]:
+    graph, job = engine.terms.graph, engine.job
+    roots = {product: graph.all_of(product.literals) for product in products}
+    related: dict[Hashable, list[Product]] = defaultdict(list)
+    for product in roots:
+        related[product.family].append(product)
+    points = point_probabilities(engine.terms, graph.support(roots.values()), job.runtime)
+    weights = dict(
+        zip(roots, engine.compile([p.weight for p in roots]).point().tolist(), strict=True)
+    )
+    budget, alone = job.budget(enclose=False), len(related) == 1
+
+    def solve(group: list[Product]) -> list[Family]:
+        runtime = job.runtime if alone else job.runtime.quiet()
+        first = CutSets(build_diagram(graph, [roots[p] for p in group], budget, runtime), 0, budget)
+        return [
+            _family(engine, first.of_root(at), product, weights[product], points, limits)
+            for at, product in enumerate(group)
+        ]
+
+    solved = job.runtime.map("" if alone else "Finding cut sets", solve, related.values())
+    return {
+        product: family
+        for group, found in zip(related.values(), solved, strict=True)
+        for product, family in zip(group, found, strict=True)
+    }
+
+
+def _family(
+    engine: Engine, sets: CutSets, product: Product, weight: float, points: Array, limits: Limits
+) -> Family:
+    terms = engine.terms
+    unvalued = set()
+    if NO_VALUE in terms.points:
+        support = terms.graph.support(product.literals)
+        unvalued = {n for n in support if terms.nodes[terms.key(n).probability].data == NO_VALUE}
+    if unvalued and limits.cutoff:
+        raise InputError(f"--cutoff needs a value for '{terms.key(min(unvalued)).event}'")
+    cutoff = limits.cutoff and (limits.cutoff / weight if weight else math.inf)
+    place: Record = {"sequence": product.sequence} if product.sequence else {}
+    if phases := product.family[0]:  # type: ignore[index]
+        place["phase"] = ", ".join(phases)
+    best = [
+        {
+            "events": sorted(_name(engine, node) for node in nodes),
+            "probability": weight * probability if unvalued.isdisjoint(nodes) else None,
+            **place,
+        }
+        for nodes, probability in sets.most_probable(points, limits.top, cutoff, limits.max_order)
+    ]
+    if not limits.totals:
+        return Family(best)
+    count = sets.count(points, cutoff, limits.max_order)
+    if unvalued:
+        return Family(best, count, math.nan)
+    return Family(
+        best, count, weight * sets.rare_event(points), weight * sets.min_cut_upper_bound(points)
+    )
+
+
+def _name(engine: Engine, node: int) -> str:
+    key = engine.terms.key(node)
+    return key.event + "".join(f"#{reference.copy + 1}" for reference in key.copy)  # type: ignore[attr-defined]

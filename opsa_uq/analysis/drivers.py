@@ -1,0 +1,121 @@
+"""Where more data would help: how far the result narrows when an input is pinched to its point."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from opsa_uq.analysis.engine import Record
+from opsa_uq.hooks.uncertainty import Array, Uncertainty
+from opsa_uq.propagate.band import Band
+from opsa_uq.propagate.design import Design, Plan
+from opsa_uq.propagate.propagation import Propagation
+from opsa_uq.propagate.search import best_corner
+
+# Rows of a tape that all the reruns may take together, where that allows the fewest samples.
+_EFFORT = 4e9
+_FEWEST_SAMPLES = 500
+
+
+class _Pinched(Uncertainty):
+    nature = "probabilistic"
+
+    def __init__(self, point: float, breaks: tuple[float, ...] | None) -> None:
+        # The old breaks keep the other inputs' levels as they were.
+        self.point, self.breaks = point, breaks
+
+    def quantile_bounds(self, level: Array) -> tuple[Array, Array]:
+        values = np.full(len(level), self.point)
+        return values, values
+
+
+def _width(band: Band, of_mean: bool) -> float:
+    lower, upper = band.mean() if of_mean else (band.quantile(0.05)[0], band.quantile(0.95)[1])
+    return upper - lower
+
+
+def drivers(run: Propagation, top: int) -> Record:
+    """The leading `top` are measured by a rerun, or all if that is cheap; the rest are estimated."""
+    study, program = run.study, run.program
+    units: dict[tuple[str, bool], list[str]] = defaultdict(list)
+    for name in program.used:
+        group = study.inputs[name].group
+        units[group or name, group is not None].append(name)
+    sample_cost = 4 * (program.cost + 40 * len(program.used))
+    affordable = int(_EFFORT / sample_cost / max(min(top, len(units)), 1))
+    samples = min(run.samples, max(affordable, _FEWEST_SAMPLES))
+    run = replace(run, samples=samples, at_ends=None, warn=lambda _: None)
+    (whole,) = run.bands()
+    of_mean = 0 < _width(whole, True) < np.inf
+    width = _width(whole, of_mean)
+    if not 0 < width < np.inf:
+        return {"measure": "mean", "width": width, "samples": whole.method["samples"], "inputs": []}
+    estimates = _estimates(run, list(units.values()), of_mean)
+    ranked = sorted(zip(units, estimates, strict=True), key=lambda item: -item[1])
+    measured = len(units) if len(units) * samples * sample_cost <= _EFFORT else top
+    entries = []
+    for at, ((name, is_group), estimate) in enumerate(ranked):
+        members, shrink = units[name, is_group], estimate if of_mean else None
+        if at < measured:
+            run.runtime.report("Pinching inputs", at, min(measured, len(ranked)))
+            shrink = 1 - _width(_pinched(run, members), of_mean) / width
+        entries.append(
+            {"name": name, "inputs": members, "shrink": shrink, "measured": at < measured}
+        )
+    run.runtime.report("Pinching inputs", 1, 1)
+    entries.sort(key=lambda entry: (not entry["measured"], -(entry["shrink"] or 0)))  # type: ignore[operator]
+    return {
+        "measure": "mean" if of_mean else "5% to 95%",
+        "width": width,
+        "samples": whole.method["samples"],
+        "inputs": entries,
+    }
+
+
+def _pinched(run: Propagation, names: Sequence[str]) -> Band:
+    inputs = dict(run.study.inputs)
+    for name in names:
+        source = inputs[name]
+        inputs[name] = replace(
+            source, uncertainty=_Pinched(source.point, source.uncertainty.breaks)
+        )
+    return replace(run, study=replace(run.study, inputs=inputs)).bands()[0]
+
+
+def _estimates(run: Propagation, units: Sequence[Sequence[str]], of_mean: bool) -> list[float]:
+    """From the gradients at the mean box's two extreme corners, as shares of its width.
+
+    For independent inputs of a monotone formula's events, that is the shrinking of the mean itself.
+    """
+    program = run.program.only([len(run.program.outputs) - 1])
+    design = Design(Plan(run.study, program, "independent"), 2000, run.seed)
+    boxes = design.boxes(np.arange(design.count))
+    low, high = (np.average(ends, axis=1, weights=design.weights)[:, None] for ends in boxes)
+    if not of_mean:
+        high = high + boxes[1].std(axis=1)[:, None]
+    rows: Mapping[str, int] = program.inputs
+    gains, span = np.zeros(len(rows)), 0.0
+    with np.errstate(all="ignore"):
+        for sign in (-1, 1):
+            corner = np.where(best_corner(program, low, high, sign)[:, None], high, low)
+            ends, slopes = program.slopes(corner, corner)
+            slope = slopes.mean(axis=0)[:, 0]
+            if not np.isfinite(slope).all():
+                slope = _differences(run, corner, sign)
+            gains += sign * slope * (corner[:, 0] - program.points)
+            span += sign * ends[int(sign > 0), 0]
+        shares = np.nan_to_num(gains / span).clip(-1, 1)
+    # Pinching a group takes each member's share of what the others have left.
+    return [float(1 - np.prod([1 - shares[rows[name]] for name in names])) for names in units]
+
+
+def _differences(run: Propagation, corner: Array, sign: int) -> Array:
+    """Slopes from pinching each input in turn, where the operations give none."""
+    program = run.program
+    points = np.repeat(corner, len(corner) + 1, axis=1)
+    np.fill_diagonal(points, program.points)
+    values = program.bounds(points, points)[sign > 0][-1]
+    return np.nan_to_num((values[-1] - values[:-1]) / (corner[:, 0] - program.points))

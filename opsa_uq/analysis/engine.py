@@ -1,0 +1,236 @@
+"""Takes quantities from terms to records: compile, evaluate the point, propagate, summarise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opsa_uq.analysis.options import Options
+from opsa_uq.attach.study import Study
+from opsa_uq.errors import InputError
+from opsa_uq.logic.diagram import NODE_LIMIT, Budget
+from opsa_uq.objective.dependence import Dependence
+from opsa_uq.program.compile import compile_terms
+from opsa_uq.program.program import Program
+from opsa_uq.program.signs import extreme_at_ends
+from opsa_uq.propagate.band import Band, ends
+from opsa_uq.propagate.propagation import Propagation
+from opsa_uq.quantify.risk import Quantifier
+from opsa_uq.quantify.targets import Target
+from opsa_uq.runtime import Runtime
+
+Record = dict[str, Any]
+
+_FINE_LEVELS = [0.001, 0.002, 0.005, *(np.arange(1, 100) / 100).tolist(), 0.995, 0.998, 0.999]
+_COARSE_LEVELS = [0.01, *(np.arange(1, 20) / 20).tolist(), 0.99]
+_MANY_RECORDS = 50
+_FEW_IN_TAIL = 10
+_MOST_STORED = 400_000_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """One request: what is asked of which study, and where its warnings go."""
+
+    study: Study
+    options: Options
+    runtime: Runtime
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+    @property
+    def epistemic(self) -> str:
+        return self.options.epistemic or self.study.epistemic or "independent"
+
+    @property
+    def objective(self) -> str:
+        return self.options.objective or self.study.objective_default or "independent"
+
+    @property
+    def has_dependent_events(self) -> bool:
+        return self.objective == "unknown" or bool(self.study.objective)
+
+    def changed(self, **options: Any) -> Job:
+        return replace(self, options=replace(self.options, **options))
+
+    def with_independent_events(self) -> Job:
+        job = self.changed(objective="independent")
+        return replace(job, study=replace(self.study, objective=()))
+
+    def budget(self, evaluations: int = 1, enclose: bool = True) -> Budget:
+        return Budget(
+            node_limit=self.options.node_limit or NODE_LIMIT,
+            seconds=self.options.time_limit,
+            enclose=enclose and not self.options.exact,
+            evaluations=evaluations,
+        )
+
+
+class Engine:
+    """A job's model, ready to be written as terms. The keywords are those of `Quantifier`."""
+
+    def __init__(self, job: Job, **reading: Any) -> None:
+        self.job, self.reading = job, reading
+        self.quantifier = Quantifier(job.study, sequences=job.options.sequences, **reading)
+        self.dependence = Dependence(self.quantifier, job.objective == "unknown")
+        self.terms = self.quantifier.terms
+
+    def risk(self, target: Target, unit: object = None) -> int:
+        return self.dependence.risk(self.quantifier.products(target), unit=unit)
+
+    def compile(self, outputs: Sequence[int], evaluations: int = 1) -> Program:
+        self.job.warnings.update(self.quantifier.notes)
+        return compile_terms(self.terms, outputs, self.job.budget(evaluations), self.job.runtime)
+
+    def check_sequences_used(self, targets: Sequence[Target]) -> None:
+        if self.job.options.sequences and not any(target.filtered for target in targets):
+            raise InputError(
+                "--sequences chooses what 'total' or an initiator sums, and no such target is asked for"
+            )
+
+
+class Quantity(NamedTuple):
+    target: str
+    quantity: str
+    term: int
+    #: Terms of which only the point value is wanted.
+    others: Mapping[str, int] = {}
+
+
+class Answer(NamedTuple):
+    record: Record
+    band: Band | None = None
+    others: Mapping[str, float] = {}
+    #: Repeats the propagation for this one output.
+    propagation: Callable[[], Propagation] | None = None
+
+
+Writing = Callable[[Engine], Sequence[Quantity]]
+
+
+def answer(engine: Engine, write: Writing) -> list[Answer]:
+    job, quantities = engine.job, write(engine)
+    gates = [engine.risk(Target(e.gate, "gate", e.gate)) for e in job.study.evidence]
+    drawn = gates + [quantity.term for quantity in quantities]
+    uncertain = bool(engine.terms.points)
+    if uncertain and len(drawn) * job.options.samples > _MOST_STORED:
+        raise InputError(
+            f"{len(drawn):,} targets of {job.options.samples:,} samples each are too many to hold; "
+            "choose fewer with --target or --samples"
+        )
+    others = [term for quantity in quantities for term in quantity.others.values()]
+    program = engine.compile(drawn + others, 2 * job.options.samples if uncertain else 1)
+    points = _points(engine, write, program, len(gates))
+    sampled = program.only(range(len(drawn))) if others else program
+    run = _propagation(engine, sampled)
+    bands = run.bands()
+    _warn_of_thin_tails(job, bands)
+    levels = _COARSE_LEVELS if len(bands) > _MANY_RECORDS else _FINE_LEVELS
+    spans = sampled.point_bounds() if sampled.thick else None
+    extra_points = iter(points[len(quantities) :].tolist())
+    answers = []
+    for at, (quantity, band) in enumerate(zip(quantities, bands, strict=True)):
+        output = len(gates) + at
+        record = {
+            "target": quantity.target,
+            "quantity": quantity.quantity,
+            "point": float(points[at]),
+        }
+        if spans and spans[0][output] < spans[1][output]:
+            record["point_bounds"] = ends(spans[0][output], spans[1][output])
+        _describe_logic(band, job, "point_bounds" in record and sampled.truncated)
+        record |= summary(band, job.options, levels if sampled.used else ())
+        answers.append(
+            Answer(
+                record,
+                band,
+                {name: next(extra_points) for name in quantity.others},
+                lambda kept=[*range(len(gates)), output]: _propagation(engine, sampled.only(kept)),  # type: ignore[misc]
+            )
+        )
+    return answers
+
+
+def _points(engine: Engine, write: Writing, program: Program, first: int) -> Any:
+    """Bounds taken gate by gate hold no value of their own, so independence supplies the point."""
+    if not engine.dependence.by_gates:
+        return program.point()[first:]
+    plain = Engine(engine.job.with_independent_events(), **engine.reading)
+    quantities = write(plain)
+    terms = [q.term for q in quantities] + [t for q in quantities for t in q.others.values()]
+    low, high = program.point_bounds()
+    return np.clip(plain.compile(terms).point(), low[first:], high[first:])
+
+
+def _propagation(engine: Engine, program: Program) -> Propagation:
+    job = engine.job
+
+    def at_ends(output: int) -> Collection[str]:
+        return extreme_at_ends(engine.terms, program.outputs[output])
+
+    return Propagation(
+        study=job.study,
+        program=program,
+        epistemic=job.epistemic,
+        samples=job.options.samples,
+        seed=job.options.seed,
+        quantiles=job.options.quantiles,
+        thresholds=job.options.thresholds,
+        runtime=job.runtime,
+        at_ends=at_ends,
+        sharp=engine.dependence.sharp or not program.thick,
+        warn=job.warn,
+    )
+
+
+def _describe_logic(band: Band, job: Job, truncated: bool) -> None:
+    method = band.method
+    method["objective"] = (
+        "stated" if job.study.objective and job.objective != "unknown" else job.objective
+    )
+    method["logic"] = "enclosure" if truncated else "exact"
+    if any(rule.source for rule in job.study.model.substitutions):
+        method["logic"] = "cut sets"
+    if truncated:
+        method["notes"].append(
+            "the exact diagram is past the budget, so what a truncated one drops is carried into "
+            "every bound; the point is near the middle of point_bounds, and a larger --node-limit "
+            "narrows them"
+        )
+
+
+def _warn_of_thin_tails(job: Job, bands: Sequence[Band]) -> None:
+    samples = bands[0].effective_samples if bands else None
+    for level in job.options.quantiles if samples else ():
+        if min(level, 1 - level) * (samples or 0) < _FEW_IN_TAIL - 1e-6:
+            job.warn(
+                f"fewer than {_FEW_IN_TAIL} samples lie beyond the {level:g} quantile; raise --samples"
+            )
+
+
+def summary(band: Band, options: Options, curve_levels: Sequence[float] = ()) -> Record:
+    lower, upper = band.mean()
+    record: Record = {
+        "mean": ends(lower, upper),
+        "quantiles": [{"level": x, **ends(*band.quantile(x))} for x in options.quantiles],
+        "exceedance": [
+            {
+                "threshold": x,
+                **dict(zip(("belief", "plausibility"), band.exceedance(x), strict=True)),
+            }
+            for x in options.thresholds
+        ],
+        "method": band.method,
+    }
+    if curve_levels:
+        record["cdf"] = {
+            "levels": list(curve_levels),
+            "lower": band.lower.quantiles(curve_levels).tolist(),
+            "upper": band.upper.quantiles(curve_levels).tolist(),
+        }
+    return record | band.extra

@@ -1,0 +1,53 @@
+"""Bounds on the risk itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from opsa_uq.analysis.engine import Answer, Engine, Job, Quantity, answer
+from opsa_uq.errors import InputError
+from opsa_uq.quantify.targets import Target
+
+_CONSTANT = (
+    "the sequences that '{}' sums cover every outcome, so it is a constant; choose the ones that "
+    "matter with --sequences"
+)
+
+
+def evaluate(job: Job) -> list[Answer]:
+    engine = Engine(job)
+    targets = engine.quantifier.targets.find(job.options.targets)
+    engine.check_sequences_used(targets)
+
+    def write(engine: Engine) -> Sequence[Quantity]:
+        quantifier = engine.quantifier
+        return [
+            Quantity(
+                target.name,
+                quantifier.quantity(target),
+                engine.risk(target, "sequences" if target.kind == "sequence" else None),
+                whole_of(engine, target),
+            )
+            for target in targets
+        ]
+
+    answers = answer(engine, write)
+    for found in answers:
+        if covers_everything(found.record["point"], found.others):
+            job.warn(_CONSTANT.format(found.record["target"]))
+    return answers
+
+
+def whole_of(engine: Engine, target: Target) -> dict[str, int]:
+    whole = engine.quantifier.whole(target)
+    return {} if whole is None else {"whole": whole}
+
+
+def covers_everything(point: float, others: Mapping[str, float]) -> bool:
+    return point > 0 and math.isclose(point, others.get("whole", math.nan), rel_tol=1e-12)
+
+
+def refuse_if_constant(target: str, point: float, others: Mapping[str, float]) -> None:
+    if covers_everything(point, others):
+        raise InputError(_CONSTANT.format(target))

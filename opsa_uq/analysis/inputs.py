@@ -1,0 +1,56 @@
+"""Each uncertain input as it was understood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from opsa_uq.attach.study import Input, Study
+from opsa_uq.hooks.uncertainty import Uncertainty
+
+_LEVELS = np.array([0.001, 0.005, *(np.arange(1, 100) / 100), 0.995, 0.999])
+
+
+def describe_inputs(study: Study, curves: bool) -> list[dict[str, Any]]:
+    return [_entry(source, curves) for source in study.inputs.values()]
+
+
+def _entry(source: Input, curves: bool) -> dict[str, Any]:
+    return {
+        "name": source.name,
+        "label": source.label,
+        "kind": source.kind,
+        "quantity": source.quantity,
+        "point": source.point,
+        "group": source.group,
+        "source": source.source,
+        "entry": dict(source.entry),
+        "notes": list(source.notes),
+        **_state(source.uncertainty, curves),
+        "before": [{"modifier": name, **_state(known, curves)} for name, known in source.before],
+        "sources": [_state(known, curves) for known in source.sources],
+    }
+
+
+def _state(known: Uncertainty, curves: bool) -> dict[str, Any]:
+    edges = known.grid(2000)
+    with np.errstate(all="ignore"):
+        middles = np.array(
+            known.quantile_bounds(np.minimum((edges[1:] + edges[:-1]) / 2, 1 - 2.0**-53))
+        )
+        means = np.nan_to_num(middles @ np.diff(edges), posinf=np.inf, neginf=-np.inf).tolist()
+    lower, upper = (ends.tolist() for ends in known.quantile_bounds(_LEVELS))
+    state: dict[str, Any] = {
+        "description": known.describe(),
+        "nature": known.nature,
+        "mean": {"lower": means[0], "upper": means[1]},
+        "quantiles": [
+            {"level": level, "lower": lower[at], "upper": upper[at]}
+            for at, level in enumerate(_LEVELS.tolist())
+            if level in (0.05, 0.5, 0.95)
+        ],
+    }
+    if curves:
+        state["cdf"] = {"levels": _LEVELS.tolist(), "lower": lower, "upper": upper}
+    return state

@@ -1,0 +1,55 @@
+"""What a precursor analysis would conclude if imprecise inputs were lognormal (Le Duy et al.)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from opsa_uq.analysis.engine import Job, Record
+from opsa_uq.analysis.precursor import Outage, precursor
+from opsa_uq.attach.study import Input
+from opsa_uq.hooks.registry import Registry
+from opsa_uq.hooks.uncertainty import Context
+
+_KEPT = ("mean", "quantiles", "exceedance", "verdict", "cdf")
+
+
+def _error_factor(source: Input) -> float | None:
+    """The stated one, or the least whose range holds the support."""
+    if isinstance(stated := source.entry.get("error-factor"), int | float):
+        return float(stated)
+    low, high = source.uncertainty.quantile_bounds(np.array([0.0, 1.0]))
+    ratios = [high[1] / source.point, source.point / low[0] if low[0] > 0 else 1.0]
+    return float(max(ratios)) if 1 < max(ratios) < math.inf else None
+
+
+def _lognormal(source: Input, centre: str, registry: Registry, job: Job) -> Input:
+    if source.uncertainty.nature == "probabilistic":
+        return source
+    factor = _error_factor(source) if source.point > 0 else None
+    if factor is None:
+        job.warn(f"'{source.name}' has no lognormal reading, and keeps its own uncertainty there")
+        return source
+    context = Context(
+        name=source.name,
+        quantity=source.quantity,  # type: ignore[arg-type]
+        model_value=source.point,
+        warn=lambda _: None,
+        note=lambda _: None,
+        build=lambda _: source.uncertainty,
+    )
+    entry = {centre: source.point, "error-factor": factor}
+    return replace(source, uncertainty=registry.kinds.find("lognormal").build(entry, context))
+
+
+def add_readings(job: Job, outage: Outage, records: list[Record], registry: Registry) -> None:
+    for centre in ("mean", "median"):
+        inputs = {n: _lognormal(x, centre, registry, job) for n, x in job.study.inputs.items()}
+        reading = replace(job, study=replace(job.study, inputs=inputs)).changed(
+            epistemic="independent"
+        )
+        for record, found in zip(records, precursor(reading, outage), strict=True):
+            kept = {key: found.record[key] for key in _KEPT if key in found.record}
+            record.setdefault("readings", []).append({"name": f"lognormal as {centre}", **kept})

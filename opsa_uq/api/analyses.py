@@ -1,0 +1,229 @@
+"""The analyses. Keywords mirror the command's options; docs/api.md lists the shared ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+from opsa_uq.analysis import compare as comparing
+from opsa_uq.analysis import cut_sets
+from opsa_uq.analysis import evaluate as evaluating
+from opsa_uq.analysis import importance as ranking
+from opsa_uq.analysis import precursor as judging
+from opsa_uq.analysis import screen as screening
+from opsa_uq.analysis.contributors import explain as add_contributors
+from opsa_uq.analysis.drivers import drivers as find_drivers
+from opsa_uq.analysis.engine import Answer, Engine, Job
+from opsa_uq.analysis.options import choice, listed, number, whole_number
+from opsa_uq.analysis.readings import add_readings
+from opsa_uq.api.model import Model, transformed
+from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
+from opsa_uq.api.results import Results
+from opsa_uq.choices import CAUSES
+from opsa_uq.errors import InputError
+from opsa_uq.hooks.registry import installed
+
+# With more targets than this, only the last is explained: that is where the total stands.
+_EXPLAINED = 3
+
+
+def evaluate(
+    model: Model,
+    *,
+    explain: bool = False,
+    drivers: int | None = None,
+    approximations: bool = False,
+    **options: Unpack[AnalysisOptions],
+) -> Results:
+    """Belief and plausibility bounds on each target.
+
+    `explain` adds the leading sequences and cut sets, and the inputs. `drivers` ranks the inputs by
+    how much they widen the result, measuring that many. `approximations` adds the rare-event and
+    min-cut-upper-bound figures.
+    """
+    own = {"explain": explain or None, "drivers": drivers, "approximations": approximations or None}
+    request = Request("evaluate", model, options, **own)
+    request.ignore_conditions()
+    job = request.job
+    count = whole_number(drivers or 0, "drivers", 0)
+    answers = evaluating.evaluate(job)
+    _explain(job, answers, None, explain, count)
+    if approximations:
+        engine = Engine(job.with_independent_events())
+        targets = engine.quantifier.targets.find(job.options.targets)
+        found = cut_sets.records_of(engine, targets, cut_sets.Limits(top=0))
+        for answer, record in zip(answers, found, strict=True):
+            answer.record["approximations"] = record["approximations"]
+    return request.results(answers, with_inputs=explain)
+
+
+def _explain(
+    job: Job, answers: Sequence[Answer], outage: judging.Outage | None, explain: bool, drivers: int
+) -> None:
+    for answer in answers if len(answers) <= _EXPLAINED else answers[-1:]:
+        if explain:
+            add_contributors(job, answer.record, outage)
+        if drivers and answer.propagation:
+            answer.record["drivers"] = find_drivers(answer.propagation(), drivers)
+
+
+def precursor(
+    model: Model,
+    failed: str | Sequence[str] | None = None,
+    duration: str | float | None = None,
+    *,
+    period: str | float | None = None,
+    cause: str | None = None,
+    conditions: Sequence[Mapping[str, Any]] = (),
+    initiator: str | None = None,
+    assurance: float | None = None,
+    readings: bool = False,
+    explain: bool = True,
+    drivers: int | None = None,
+    **options: Unpack[AnalysisOptions],
+) -> Results:
+    """Bounds on the increase in risk while some events are failed, and the verdict.
+
+    `conditions` are mappings with the keys of `[[condition]]`. With an `initiator` that happened,
+    the result is the conditional probability. `readings` adds what lognormal inputs would conclude.
+    """
+    request = Request(
+        "precursor", model, options, failed=listed(failed), conditions=listed(conditions),
+        initiator=initiator, cause=cause, duration=duration, period=period, assurance=assurance,
+        readings=readings or None, explain=None if explain else False, drivers=drivers,
+    )  # fmt: skip
+    timing = request.timing_of(duration, period, assurance)
+    outage = request.outage(failed, conditions, initiator, cause, timing)
+    request.job = job = judging.with_threshold(request.job)
+    count = whole_number(drivers or 0, "drivers", 0)
+    answers = judging.precursor(job, outage)
+    _explain(job, answers, outage, explain, count)
+    if readings:
+        add_readings(job, outage, [answer.record for answer in answers], installed())
+    return request.results(answers, with_inputs=explain)
+
+
+def screen(
+    model: Model,
+    duration: str | float,
+    *,
+    period: str | float | None = None,
+    cause: str | None = None,
+    assurance: float | None = None,
+    top: int | None = None,
+    **options: Unpack[AnalysisOptions],
+) -> Results:
+    """The risk increase from each event in turn, largest first, with bounds for the `top` ones."""
+    own = {
+        "cause": cause,
+        "duration": duration,
+        "period": period,
+        "assurance": assurance,
+        "top": top,
+    }
+    request = Request("screen", model, options, **own)
+    request.ignore_conditions()
+    if duration is None:
+        raise InputError("say for how long each event is failed, with --duration")
+    timing = request.timing_of(duration, period, assurance)
+    request.job = job = judging.with_threshold(request.job)
+    count = screening.TOP if top is None else whole_number(top, "top", 0)
+    return request.results(screening.screen(job, timing, choice(cause, "cause", CAUSES), count))
+
+
+def cutsets(
+    model: Model,
+    *,
+    top: int | None = None,
+    cutoff: float | None = None,
+    max_order: int | None = None,
+    **options: Unpack[LogicOptions],
+) -> Results:
+    """The exact count of each target's minimal cut sets, and the `top` (100) most probable."""
+    request = Request("cutsets", model, options, top=top, cutoff=cutoff, max_order=max_order)
+    if cutoff is not None and number(cutoff, "the cut-off") < 0:
+        raise InputError(f"the cut-off cannot be negative; got {cutoff!r}")
+    limits = cut_sets.Limits(
+        top=cut_sets.TOP if top is None else whole_number(top, "top", 0),
+        cutoff=cutoff,
+        max_order=None if max_order is None else whole_number(max_order, "the order limit", 1),
+    )
+    if request.job.has_dependent_events:
+        request.job.warn("the probabilities of cut sets take events as independent")
+    return request.results(cut_sets.cut_sets(request.job, limits))
+
+
+def importance(
+    model: Model,
+    *,
+    indicators: str | Sequence[str] | None = None,
+    top: int | None = None,
+    **options: Unpack[AnalysisOptions],
+) -> Results:
+    """Importance measures for every event, with bounds for the `top` ones."""
+    request = Request("importance", model, options, indicators=listed(indicators), top=top)
+    request.ignore_conditions()
+    catalogue = installed().indicators
+    chosen = [catalogue.find(name) for name in dict.fromkeys(listed(indicators))] or list(catalogue)
+    count = None if top is None else whole_number(top, "top", 0)
+    return request.results(ranking.importance(request.job, chosen, count), with_inputs=True)
+
+
+def compare(
+    model: Model,
+    failed: str | Sequence[str] | None = None,
+    duration: str | float | None = None,
+    *,
+    period: str | float | None = None,
+    cause: str | None = None,
+    conditions: Sequence[Mapping[str, Any]] = (),
+    initiator: str | None = None,
+    assurance: float | None = None,
+    transforms: bool = False,
+    pairs: int | None = None,
+    **options: Unpack[AnalysisOptions],
+) -> Results:
+    """The risk, or with conditions the increase in it, under each assumption about dependence.
+
+    `transforms` compares the transformations of the inputs instead. `pairs` is how many pairs of
+    events to rank by what their dependence would add.
+    """
+    request = Request(
+        "compare", model, options, failed=listed(failed), conditions=listed(conditions),
+        initiator=initiator, cause=cause, duration=duration, period=period, assurance=assurance,
+        transforms=transforms or None, pairs=pairs,
+    )  # fmt: skip
+    outage = None
+    if request.given.keys() & {
+        "failed",
+        "conditions",
+        "initiator",
+        "cause",
+        "duration",
+        "period",
+        "assurance",
+    }:
+        timing = request.timing_of(duration, period, assurance)
+        outage = request.outage(failed, conditions, initiator, cause, timing)
+    else:
+        request.ignore_conditions()
+    job = request.job
+    if not job.options.targets and job.study.model.event_trees:
+        job = job.changed(targets=("total",))
+    if transforms:
+        if job.study.transform or any(c.degraded for c in job.study.conditions):
+            raise InputError(
+                "--transforms needs a study with no transformation of its own and no degraded event"
+            )
+        names = installed().modifiers.find("transform").key.choices
+        cases = comparing.transform_cases(job, names, partial(transformed, model))
+    else:
+        cases = comparing.dependence_cases(job)
+    count = comparing.PAIRS * (not transforms) if pairs is None else whole_number(pairs, "pairs", 0)
+    analyse = partial(judging.precursor, outage=outage) if outage else evaluating.evaluate
+    answers = comparing.compare(cases, analyse)
+    firsts = {answer.record["target"]: answer.record for answer in reversed(answers)}
+    for target, record in firsts.items() if count else ():
+        record["pairs"] = comparing.rank_pairs(job, target, outage, count)
+    return request.results(answers)

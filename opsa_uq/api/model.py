@@ -1,0 +1,177 @@
+"""Loading a model with its uncertainty, and writing either out again."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from opsa_uq.api.results import Results
+from opsa_uq.attach import attach
+from opsa_uq.attach.study import Study
+from opsa_uq.errors import InputError, Location
+from opsa_uq.hooks.registry import installed
+from opsa_uq.read import Source, read_model
+from opsa_uq.report import files
+from opsa_uq.report.document import FORMAT, provenance, strict
+
+if TYPE_CHECKING:
+    from opsa_uq.propagate.band import Band
+
+PathName = str | PathLike[str]
+Knowledge = PathName | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A model with its uncertainty attached. `load` makes one, and nothing changes it."""
+
+    _source: Source
+    _study: Study
+    #: The arguments of `load` that were given.
+    _given: Mapping[str, Any]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = (*installed().warnings, *self._source.warnings, *self._study.warnings)
+        return list(dict.fromkeys(found))
+
+    def __repr__(self) -> str:
+        model = self._source.model
+        counts = {
+            "gate": model.gates,
+            "basic event": model.basic_events,
+            "house event": model.house_events,
+            "parameter": model.parameters,
+            "common-cause group": model.ccf_groups,
+            "initiating event": model.initiators,
+            "event tree": model.event_trees,
+            "uncertain input": self._study.inputs,
+        }
+        listed = [f"{len(x):,} {noun}{'s' * (len(x) > 1)}" for noun, x in counts.items() if x]
+        return f"Model({', '.join(listed)})"
+
+
+def _several(items: Any) -> list[Any]:
+    one = isinstance(items, str | PathLike | Mapping)
+    return [fspath(x) if isinstance(x, PathLike) else x for x in ([items] if one else items or ())]
+
+
+def load(
+    paths: PathName | Iterable[PathName],
+    uncertainty: Knowledge | Iterable[Knowledge] | None = None,
+    *,
+    default: str | None = None,
+    error_factor: float | None = None,
+    mission_time: str | float | None = None,
+    transform: str | None = None,
+    histogram: str | None = None,
+    ccf_testing: str | None = None,
+    include_dirs: PathName | Iterable[PathName] = (),
+) -> Model:
+    """Read the files and folders that make one model, and attach what is known about its numbers.
+
+    `uncertainty` is study files, data books or mappings; a later one wins. A mapping is a whole
+    study, or takes names to entries or to frozen `scipy.stats` distributions. The other arguments
+    are the command's options of the same names.
+    """
+    chosen = {
+        "model": _several(paths),
+        "uncertainty": _several(uncertainty),
+        "default": default,
+        "error_factor": error_factor,
+        "mission_time": mission_time,
+        "transform": transform,
+        "histogram": histogram,
+        "ccf_testing": ccf_testing,
+        "include_dirs": _several(include_dirs),
+    }
+    given: dict[str, Any] = {
+        name: value for name, value in chosen.items() if value not in (None, [])
+    }
+    source = read_model(
+        given.get("model", ()),
+        installed(),
+        ignore=[name for name in given.get("uncertainty", ()) if isinstance(name, str)],
+        **{
+            name: given[name]
+            for name in ("histogram", "ccf_testing", "include_dirs")
+            if name in given
+        },
+    )
+    return Model(source, _attached(source, given), given)
+
+
+def _attached(source: Source, given: Mapping[str, Any]) -> Study:
+    names = ("default", "error_factor", "mission_time", "transform")
+    options = {name: given[name] for name in names if name in given}
+    return attach(source.model, given.get("uncertainty", ()), installed(), **options)
+
+
+def transformed(model: Model, transform: str) -> Study:
+    return _attached(model._source, {**model._given, "transform": transform})
+
+
+def input_files(model: Model) -> dict[str, str]:
+    return {**model._source.files, **model._study.files}
+
+
+def results_of(
+    model: Model,
+    command: str,
+    answers: Sequence[tuple[dict[str, Any], Band | None]] = (),
+    *,
+    given: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    warnings: Iterable[str] = (),
+    with_inputs: bool = False,
+) -> Results:
+    settings = {"mission_time": model._study.mission_time, **(settings or {})}
+    chosen = {**model._given, **(given or {})}
+    document = {
+        "format": FORMAT,
+        "command": command,
+        "results": [record for record, _ in answers],
+        "warnings": list(dict.fromkeys([*model.warnings, *warnings])),
+        "provenance": provenance(command, chosen, settings, input_files(model), installed()),
+    }
+    if with_inputs:
+        from opsa_uq.analysis.inputs import describe_inputs
+
+        document["inputs"] = describe_inputs(model._study, curves=command == "inputs")
+    return Results(strict(document), [band for _, band in answers])
+
+
+def inputs(model: Model) -> Results:
+    """Each uncertain input as it was understood, under the key "inputs" of `to_dict()`."""
+    return results_of(model, "inputs", with_inputs=True)
+
+
+def convert(model: Model, path: PathName) -> list[str]:
+    """Write the model with its uncertainty as one MEF file (.xml), or its inputs as a data book
+    (.xlsx or .csv). Returns warnings about anything that the file cannot hold."""
+    destination = Path(path)
+    content, warnings = converted(model, destination)
+    files.write_whole(destination, content, input_files(model))
+    return warnings
+
+
+def converted(model: Model, destination: Path) -> tuple[bytes, list[str]]:
+    extension = destination.suffix.lower()
+    if extension == ".xml":
+        from opsa_uq.convert import to_mef
+
+        return to_mef(model._source, model._study), []
+    if extension not in (".csv", ".xlsx"):
+        raise InputError(
+            "a model converts to .xml, or to a data book in .xlsx or .csv",
+            Location(str(destination)),
+        )
+    from opsa_uq.attach.databook import write_book
+
+    stream = io.BytesIO()
+    warnings = write_book(model._study, stream, extension)
+    return stream.getvalue(), warnings

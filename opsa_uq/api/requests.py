@@ -1,0 +1,178 @@
+"""Turns the keywords of a call into a job, and its answers into results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any, TypedDict
+
+from opsa_uq.analysis.engine import Answer, Job
+from opsa_uq.analysis.options import Options, choice, listed, number, whole_number
+from opsa_uq.analysis.precursor import Outage
+from opsa_uq.api.model import Model, results_of
+from opsa_uq.api.results import Results
+from opsa_uq.attach import add_conditions
+from opsa_uq.choices import CAUSES
+from opsa_uq.durations import HOURS_PER_YEAR, hours
+from opsa_uq.errors import InputError, suggestion
+from opsa_uq.hooks.registry import installed
+from opsa_uq.report.sentences import conclusion
+from opsa_uq.runtime import Runtime, available_cores, progress
+
+
+class LogicOptions(TypedDict, total=False):
+    targets: str | Sequence[str] | None
+    sequences: str | Sequence[str] | None
+    node_limit: int | None
+    time_limit: float | None
+    jobs: int | None
+
+
+class AnalysisOptions(LogicOptions, total=False):
+    epistemic: str | None
+    objective: str | None
+    samples: int | None
+    seed: int | None
+    quantiles: float | Sequence[float] | None
+    thresholds: float | Sequence[float] | None
+    exact: bool | None
+    scheduler: str | None
+
+
+class Request:
+    """`own` holds the call's other arguments, for the record of how the result was made."""
+
+    def __init__(self, command: str, model: Model, options: Mapping[str, Any], **own: Any) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"{command}() takes the Model that load() returns, not {model!r}")
+        known = (LogicOptions if command == "cutsets" else AnalysisOptions).__annotations__
+        for name in options.keys() - known:
+            raise TypeError(
+                f"{command}() has no argument '{name}'{suggestion(name, [*known, *own])}"
+            )
+        rest = dict(options)
+        checked = Options.checked(rest)
+        jobs = (
+            available_cores()
+            if rest.get("jobs") is None
+            else whole_number(rest["jobs"], "jobs", 1, 4096)
+        )
+        runtime = Runtime(jobs=jobs, progress=progress.get(), scheduler=rest.get("scheduler"))
+        if runtime.scheduler is not None:
+            from opsa_uq.cluster import check_cluster
+
+            check_cluster(runtime.scheduler)
+        self.command, self.model = command, model
+        self.job = Job(model._study, checked, runtime)
+        chosen = {
+            name: x
+            for name, x in asdict(checked).items()
+            if listed(options.get(name)) and x is not False
+        }
+        self.given = {name: x for name, x in own.items() if x is not None and x != ()} | chosen
+        self.settings: dict[str, Any] = {}
+
+    def outage(
+        self,
+        failed: str | Sequence[str] | None,
+        conditions: Sequence[Mapping[str, Any]],
+        initiator: str | None,
+        cause: str | None,
+        timing: Outage,
+    ) -> Outage:
+        """The study's conditions and the call's. `timing` is from `timing_of`."""
+        job, model = self.job, self.job.study.model
+        if initiator is not None and initiator not in model.initiators:
+            raise InputError(
+                f"there is no initiating event '{initiator}'{suggestion(initiator, model.initiators)}"
+            )
+        added = [{"event": name} for name in listed(failed)] + list(listed(conditions))
+        study = add_conditions(job.study, added, installed())
+        self.job = job = replace(job, study=study)
+        job.warnings.update(dict.fromkeys(study.warnings))
+        changes = [
+            c for c in study.conditions if c.event in model.basic_events or c.state is not None
+        ]
+        happened = {c.event for c in study.conditions if c not in changes} | ({initiator} - {None})
+        if len(happened) > 1:
+            raise InputError(
+                f"only one initiating event can have happened, not {' and '.join(sorted(map(str, happened)))}"
+            )
+        if not changes and not happened:
+            raise InputError("name what failed with --failed, or rank every event with --screen")
+        if happened and (
+            "duration" in self.given
+            or "period" in self.given
+            or any(c.duration or c.start for c in study.conditions)
+        ):
+            raise InputError(
+                "an initiating event that happened gives a conditional probability, which has no duration or period"
+            )
+        if timing.duration and all(c.duration for c in changes):
+            job.warn("every condition states its own duration, so --duration has no effect")
+        choice(cause, "cause", CAUSES)
+        grouped = {member for group in model.ccf_groups.values() for member in group.members}
+        if (
+            cause == "potential-ccf"
+            and not job.has_dependent_events
+            and not grouped & {c.event for c in changes}
+        ):
+            job.warn(
+                "no failed event is in a common-cause group or dependent on another, so 'potential-ccf' raises nothing else"
+            )
+        held = tuple(replace(c, cause=c.cause or cause) if c.state is None else c for c in changes)
+        outage = replace(timing, conditions=held, initiator=next(iter(happened), None))
+        outage.spans()
+        return outage
+
+    def timing_of(
+        self, duration: str | float | None, period: str | float | None, assurance: float | None
+    ) -> Outage:
+        outage = Outage(
+            conditions=(),
+            duration=None if duration is None else hours(duration),
+            period=HOURS_PER_YEAR if period is None else hours(period, "period"),
+            assurance=0.95 if assurance is None else number(assurance, "the assurance", 0.5, 1),
+        )
+        if outage.duration == 0 or outage.period == 0:
+            raise InputError("a duration or a period must be above 0")
+        self.settings = {
+            "duration": outage.duration,
+            "period": outage.period,
+            "assurance": outage.assurance,
+        }
+        return outage
+
+    def ignore_conditions(self) -> None:
+        if self.job.study.conditions:
+            self.job.warn(
+                "the study's [[condition]] entries apply only to a precursor analysis of failed events"
+            )
+
+    def results(self, answers: Sequence[Answer], with_inputs: bool = False) -> Results:
+        job = self.job
+        for record in (found.record for found in answers):
+            if "verdict" in record or "mean" in record:
+                record["conclusion"] = conclusion(record)
+            if (
+                "method" in record
+                and not record["method"]["sampled"]
+                and self.given.keys() & {"samples", "seed"}
+            ):
+                record["method"]["notes"].append(
+                    "nothing needed sampling, so --samples and --seed have no effect"
+                )
+        settings = asdict(job.options) | {"epistemic": job.epistemic, "objective": job.objective}
+        if self.command == "cutsets":
+            settings = {
+                name: settings[name] for name in LogicOptions.__annotations__ if name in settings
+            }
+        return results_of(
+            self.model,
+            self.command,
+            [(found.record, found.band) for found in answers],
+            given=self.given,
+            settings=settings | self.settings,
+            warnings=job.warnings,
+            with_inputs=with_inputs,
+        )

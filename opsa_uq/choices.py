@@ -1,0 +1,7 @@
+"""The names and defaults of settings that the study file, the API and the command share."""
+
+EPISTEMIC = ("independent", "perfect", "hybrid", "unknown")
+OBJECTIVE = ("independent", "unknown")
+CAUSES = ("independent", "maintenance", "potential-ccf")
+SAMPLES = 10_000
+QUANTILES = (0.05, 0.5, 0.95)

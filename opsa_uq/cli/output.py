@@ -1,0 +1,66 @@
+"""Loads the model, runs an analysis, and delivers its result to the screen and to files."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import opsa_uq
+from opsa_uq.api.model import Model, converted, input_files
+from opsa_uq.api.results import Results
+from opsa_uq.cli.options import LOADING
+from opsa_uq.cli.running import in_background, say
+from opsa_uq.hooks.registry import installed
+from opsa_uq.report import files, render
+from opsa_uq.report.tables import parts_of
+
+_DRIVERS_IN_REPORTS = 10
+
+
+def deliver(
+    command: str,
+    analyse: Callable[..., Results],
+    arguments: dict[str, Any],
+    conversions: Collection[str] = (),
+) -> None:
+    """Files whose endings are in `conversions` hold the model, rather than the result."""
+    outputs: Sequence[Path] = arguments.pop("outputs", ())
+    as_json, paths = arguments.pop("as_json", False), arguments.pop("paths")
+    loading = {name: arguments.pop(name) for name in LOADING}
+
+    def work() -> tuple[Model, Results, dict[Path, bytes], list[str]]:
+        registry = installed()
+        reports = [path for path in outputs if path.suffix.lower() not in conversions]
+        writers = {path: files.writer_for(path, command, registry) for path in reports}
+        for path in outputs:
+            files.check_destination(path, [*paths, *loading["uncertainty"]])
+        if any(writer.explains for writer in writers.values()) and "drivers" in arguments:
+            arguments["explain"] = arguments["explain"] or command == "evaluate"
+            if arguments["drivers"] is None:
+                arguments["drivers"] = _DRIVERS_IN_REPORTS
+        model = opsa_uq.load(paths, **loading)
+        for path in outputs:
+            files.check_destination(path, input_files(model))
+        results = analyse(model, **arguments)
+        contents = {p: files.rendered(results.to_dict(), w, registry) for p, w in writers.items()}
+        warnings = results.warnings
+        for path in set(outputs) - set(reports):
+            contents[path], lost = converted(model, path)
+            warnings += lost
+        return model, results, contents, warnings
+
+    model, results, contents, warnings = in_background(work)
+    for path, content in contents.items():
+        files.write_whole(path, content, input_files(model))
+    for warning in dict.fromkeys(warnings):
+        say("warning", warning)
+    if as_json:
+        print(results.to_json())
+    elif command == "check":
+        print(render.printable(f"The model is valid: {repr(model)[6:-1] or 'it is empty'}."))
+    elif command != "convert":
+        render.show(parts_of(results._document), sys.stdout)
+    for path in contents:
+        say("wrote", str(path))

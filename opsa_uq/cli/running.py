@@ -1,0 +1,129 @@
+"""Runs a command's work: progress, interruption, errors and exit status."""
+
+from __future__ import annotations
+
+import contextvars
+import functools
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from opsa_uq import runtime
+from opsa_uq.errors import InputError, LimitError
+
+T = TypeVar("T")
+
+BAD_INPUT, LIMIT_REACHED, INTERRUPTED = 2, 3, 130
+_QUIET_SECONDS = 2.0
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+def say(kind: str, message: str) -> None:
+    from opsa_uq.report.render import printable
+
+    click.echo(f"{kind}: {printable(message)}", err=True)
+
+
+class _Progress:
+    """A line that updates in a terminal, and an occasional new line anywhere else."""
+
+    def __init__(self) -> None:
+        self._state, self._shown = "Reading", ""
+        self._due = time.monotonic() + _QUIET_SECONDS
+        self._compiling = False
+
+    def update(self, stage: str, done: int, total: int) -> None:
+        self._state = f"{stage}: {100 * done // total}%" if done < total else "Working"
+
+    def compiling(self) -> None:
+        if not self._compiling:
+            self._compiling = True
+            self.clear()
+            say(
+                "note",
+                "compiling kernels for this machine; this happens once, and can take a minute",
+            )
+
+    def draw(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        if sys.stderr.isatty():
+            click.echo("\r" + self._state.ljust(len(self._shown)), nl=False, err=True)
+            self._shown = self._state
+        else:
+            say("progress", self._state)
+            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def clear(self) -> None:
+        if self._shown:
+            click.echo("\r" + " " * len(self._shown) + "\r", nl=False, err=True)
+            self._shown = ""
+
+
+def in_background(work: Callable[[], T]) -> T:
+    """This thread only waits, so that it hears Ctrl-C even while a kernel runs."""
+    progress, outcome = _Progress(), dict[str, Any]()
+
+    def run() -> None:
+        runtime.progress.set(progress.update)
+        try:
+            outcome["value"] = work()
+        except BaseException as error:
+            outcome["error"] = error
+
+    worker = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
+    runtime.on_compile.append(progress.compiling)
+    try:
+        worker.start()
+        while worker.is_alive():
+            worker.join(0.2)
+            if worker.is_alive():
+                progress.draw()
+    finally:
+        runtime.on_compile.remove(progress.compiling)
+        progress.clear()
+    if "error" in outcome:
+        raise outcome["error"]
+    return outcome["value"]  # type: ignore[no-any-return]
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds `--debug`, and turns errors into a message and an exit status."""
+
+    @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
+    @functools.wraps(command)
+    def run(debug: bool, **arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            say("error", "interrupted")
+            sys.exit(INTERRUPTED)
+        except (click.ClickException, BrokenPipeError):
+            raise
+        except Exception as error:
+            if debug or click.get_current_context().find_root().params.get("debug"):
+                import traceback
+
+                traceback.print_exc()
+            status, message = _explained(error)
+            say("error", message)
+            sys.exit(status)
+
+    return run
+
+
+def _explained(error: Exception) -> tuple[int, str]:
+    if isinstance(error, InputError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, LimitError):
+        return LIMIT_REACHED, str(error)
+    if isinstance(error, MemoryError):
+        return (
+            LIMIT_REACHED,
+            "out of memory; lower --node-limit or --samples, or ask for fewer targets",
+        )
+    return 1, f"a fault in opsa-uq itself: {error!r}; run again with --debug and report it"

@@ -1,0 +1,117 @@
+"""Builds the diagrams that some terms need, and joins them and the arithmetic into a program."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.logic.diagram import Budget, Diagram
+from opsa_uq.logic.graph import FALSE
+from opsa_uq.logic.search import build_diagram
+from opsa_uq.program.program import DROPPED, Program, Source, Stage, Step
+from opsa_uq.program.signs import signs_of
+from opsa_uq.program.terms import Terms, Variable
+from opsa_uq.runtime import Runtime
+from opsa_uq.tape.export import Exporter
+from opsa_uq.tape.tape import Tape
+
+_STAGE = "Building decision diagrams"
+
+
+def compile_terms(
+    terms: Terms, outputs: Sequence[int], budget: Budget, runtime: Runtime
+) -> Program:
+    cone = terms.cone(outputs)
+    chances = [number for number in cone if terms.nodes[number].op == "chance"]
+    tape, sources = _tape_of(terms, chances, budget, runtime) if chances else (None, {})
+    names = sorted(terms.nodes[n].data for n in cone if terms.nodes[n].op == "input")
+    inputs = {name: row for row, name in enumerate(names)}
+    signs = signs_of(terms, cone, inputs)
+    return Program(
+        inputs=inputs,
+        points=np.array([terms.points[name] for name in names], float),
+        steps=_steps(terms, cone, chances, tape),
+        outputs=list(outputs),
+        signs=[signs[number] for number in outputs],
+        sources=sources,
+    )
+
+
+def point_probabilities(terms: Terms, nodes: Sequence[int], runtime: Runtime) -> Array:
+    """The point values of some variables' probabilities, indexed by graph node."""
+    wanted = [terms.key(node).probability for node in nodes]
+    found = np.zeros(len(terms.graph.args))
+    found[list(nodes)] = compile_terms(terms, wanted, Budget(enclose=True), runtime.quiet()).point()
+    return found
+
+
+def _tape_of(
+    terms: Terms, chances: Sequence[int], budget: Budget, runtime: Runtime
+) -> tuple[Tape, dict[int, Source]]:
+    units: dict[Hashable, list[int]] = defaultdict(list)
+    for number in chances:
+        units[terms.units[number]].append(number)
+    roots = [
+        list({root: 0 for n in unit for root in terms.nodes[n].data if root != FALSE})
+        for unit in units.values()
+    ]
+    variables = terms.graph.support([root for unit in roots for root in unit])
+    weights = point_probabilities(terms, variables, runtime) if budget.enclose else None
+    alone = len(roots) == 1
+
+    def build(unit: list[int]) -> Diagram:
+        inner = runtime if alone else runtime.quiet()
+        return build_diagram(terms.graph, unit, budget, inner, weights=weights)
+
+    exporter = Exporter({node: leaf for leaf, node in enumerate(variables)}, len(variables))
+    rows: dict[int, int] = {}
+    sources = {}
+    probabilities = {node: terms.key(node).probability for node in variables}
+    diagrams = runtime.map("" if alone else _STAGE, build, roots)
+    for unit, literals, diagram in zip(units.values(), roots, diagrams, strict=True):
+        place: Mapping[int, int] = {literal: at for at, literal in enumerate(literals)}
+        pairs = [terms.nodes[number].data for number in unit]
+        exported = exporter.add(diagram, [(place.get(a), place.get(b)) for a, b in pairs])
+        rows.update(zip(unit, exported, strict=True))
+        for number, (after, _) in zip(unit, pairs, strict=True):
+            sources[number] = Source(diagram, place.get(after), probabilities)
+    table, outputs = exporter.finish([rows[number] for number in chances])
+    return Tape(table, [*probabilities.values(), DROPPED], outputs), sources
+
+
+def _steps(
+    terms: Terms, cone: Sequence[int], chances: Sequence[int], tape: Tape | None
+) -> list[Step | Stage]:
+    """Run the chances in as few stages as the variables that wait for other chances allow."""
+    depth = _depths(terms, cone)
+    steps: list[Step | Stage] = []
+    for stage in range(max(depth.values(), default=0) + 1):
+        if tape is not None and (due := [at for at, n in enumerate(chances) if depth[n] == stage]):
+            steps.append(Stage(tape.only(due), tuple(chances[at] for at in due)))
+        steps += [
+            Step(number, term, terms.trends.get(number, ()), terms.places.get(number))
+            for number in cone
+            if depth[number] == stage and (term := terms.nodes[number]).op != "chance"
+        ]
+    return steps
+
+
+def _depths(terms: Terms, cone: Sequence[int]) -> dict[int, int]:
+    """How many tapes must run, one after another, before each term is known."""
+    feeds_logic = {k.probability for k in terms.graph.keys.values() if isinstance(k, Variable)}
+    depth: dict[int, int] = {}
+    staged = False
+    for number in cone:
+        term = terms.nodes[number]
+        if term.op != "chance":
+            depth[number] = max((depth[arg] for arg in term.args), default=0)
+        elif staged:
+            support = terms.graph.support(term.data)
+            depth[number] = 1 + max(depth[terms.key(node).probability] for node in support)
+        else:
+            depth[number] = 1
+        staged = staged or (depth[number] > 0 and number in feeds_logic)
+    return depth

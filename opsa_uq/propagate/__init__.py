@@ -1,0 +1,1 @@
+"""Carries the inputs' uncertainty through a program, to bounds on each output's distribution."""

@@ -1,0 +1,81 @@
+"""Bounds on a distribution: the laws of the lower and of the upper end of a random interval."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from opsa_uq.hooks.uncertainty import Array
+
+# Masses such as 0.35 + 0.6 must reach the level 0.95, whatever rounding does.
+_REACHED = 1e-12
+
+
+@dataclass(frozen=True)
+class Law:
+    """Rising values, and the mass of each."""
+
+    values: Array
+    masses: Array
+
+    @staticmethod
+    def of(values: Array, masses: Array | None = None) -> Law:
+        if masses is None:
+            return Law(np.sort(values), np.broadcast_to(1 / len(values), values.shape))
+        order = np.argsort(values, kind="stable")
+        order = order[masses[order] > 0]
+        return Law(values[order], masses[order] / masses.sum())
+
+    @property
+    def _equal(self) -> bool:
+        return self.masses.strides == (0,)
+
+    def mean(self) -> float:
+        with np.errstate(invalid="ignore"):
+            mean = (self.values * self.masses).sum()
+        return float(np.clip(mean, self.values[0], self.values[-1]))
+
+    def quantiles(self, levels: Sequence[float] | Array) -> Array:
+        wanted = np.asarray(levels) * (1 - _REACHED)
+        if self._equal:
+            places = np.ceil(wanted * len(self.values)).astype(int) - 1
+        else:
+            places = np.searchsorted(np.cumsum(self.masses), wanted)
+        return self.values[np.clip(places, 0, len(self.values) - 1)]
+
+    def above(self, threshold: float) -> float:
+        first = int(np.searchsorted(self.values, threshold, side="right"))
+        if self._equal or first == 0:
+            return (len(self.values) - first) / len(self.values)
+        return min(float(self.masses[first:].sum()), 1.0)
+
+
+@dataclass(frozen=True)
+class Band:
+    lower: Law
+    upper: Law
+    #: The result's `method`.
+    method: dict[str, Any]
+    #: How many independent samples would be as accurate; None if nothing was sampled.
+    effective_samples: float | None = None
+    #: Further keys of the result's record.
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    def mean(self) -> tuple[float, float]:
+        # Infinities of both signs leave the mean unbounded.
+        lower, upper = self.lower.mean(), self.upper.mean()
+        return -np.inf if np.isnan(lower) else lower, np.inf if np.isnan(upper) else upper
+
+    def quantile(self, level: float) -> tuple[float, float]:
+        return float(self.lower.quantiles([level])[0]), float(self.upper.quantiles([level])[0])
+
+    def exceedance(self, threshold: float) -> tuple[float, float]:
+        """The belief and the plausibility of a value strictly above the threshold."""
+        return self.lower.above(threshold), self.upper.above(threshold)
+
+
+def ends(lower: float, upper: float) -> dict[str, float]:
+    return {"lower": float(lower), "upper": float(upper)}

@@ -1,0 +1,129 @@
+"""Chooses the method for a kind of epistemic dependence, and says what it did."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opsa_uq.attach.study import Study
+from opsa_uq.errors import InputError
+from opsa_uq.program.program import Program
+from opsa_uq.propagate.band import Band
+from opsa_uq.propagate.design import Design, Plan
+from opsa_uq.propagate.ranges import Listed, ranges_over
+from opsa_uq.propagate.sampled import band_of, likelihoods
+from opsa_uq.runtime import Runtime
+
+_ALPHAS = np.linspace(0, 1, 21)
+_FEW_EFFECTIVE = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Propagation:
+    """The program's first outputs are the gates of the study's system evidence, if it has any."""
+
+    study: Study
+    program: Program
+    epistemic: str
+    samples: int
+    seed: int
+    quantiles: Sequence[float]
+    thresholds: Sequence[float]
+    runtime: Runtime
+    #: For an output, the inputs whose extremes lie at their ends. None leaves bounds unsharpened.
+    at_ends: Callable[[int], Collection[str]] | None
+    #: Whether the bounds at a point can be reached.
+    sharp: bool
+    warn: Callable[[str], None]
+
+    def bands(self) -> list[Band]:
+        plan = Plan(self.study, self.program, self.epistemic)
+        streams = plan.cells()
+        grouped = {draw.stream for draw in plan.draws if draw.tail}
+        if streams and set(streams) == grouped and len(grouped) == 1:
+            # One group of unknown dependence and nothing else: the sharper method applies.
+            bands = replace(self, epistemic="unknown").bands()
+        elif self.epistemic != "unknown":
+            bands = self._from_boxes(plan)
+        elif len(streams) < 2:
+            bands = replace(self, epistemic="independent").bands()
+        elif self.study.evidence:
+            raise InputError(
+                "evidence on a system updates a joint prior, and unknown epistemic dependence "
+                "gives none; choose another --epistemic",
+                self.study.evidence[0].where,
+            )
+        else:
+            from opsa_uq.propagate.unknown import bands_under_any_coupling
+
+            bands = bands_under_any_coupling(self, plan)
+        for band in bands:
+            band.method["name"] = self.epistemic
+        return bands
+
+    def _from_boxes(self, plan: Plan) -> list[Band]:
+        design = Design(plan, self.samples, self.seed)
+        ranges = ranges_over(self.program, design, self.runtime, self.at_ends)
+        first = len(self.study.evidence)
+        weights = likelihoods(self.study.evidence, ranges.bounds[:, :first]) if first else None
+        enclosed = any(draw.tail for draw in plan.draws)
+        reachable = self.at_ends and self.sharp and not enclosed and not self.program.truncated
+        notes = list(plan.notes)
+        if enclosed:
+            notes.append("each group of unknown dependence is enclosed in nested boxes")
+        if any(draw.uncertainty.parameters and not draw.parameters for draw in plan.draws):
+            notes.append("a two-level input that shares its level enters by its averaged bounds")
+        if design.levels is None:
+            algorithm = "enumeration" if plan.draws else "one evaluation"
+        else:
+            algorithm = "scrambled Halton" if design.levels.halton else "Latin hypercube"
+        bands = []
+        for at in range(first, len(self.program.outputs)):
+            reached = ranges.reached[:, at] if reachable else None
+            bands.append(band_of(design, ranges.bounds[:, at], reached, weights))
+            bands[-1].method.update(algorithm=algorithm, notes=list(notes))
+        if first and (bands[0].effective_samples or np.inf) < _FEW_EFFECTIVE:
+            self.warn(
+                f"the system evidence leaves only {bands[0].effective_samples:.0f} effective "
+                "samples, so the prior all but rules it out or --samples is too low"
+            )
+        if self.at_ends and not first:
+            self._add_possibility(plan, bands)
+            self._add_quantile_exceedance(plan, bands)
+        return bands
+
+    def _add_possibility(self, plan: Plan, bands: Sequence[Band]) -> None:
+        """The extension principle: the cut of the result is its range over the inputs' cuts."""
+        known = [draw.uncertainty for draw in plan.draws]
+        cuts = [source for source in known if source.breaks != ()]
+        if not cuts or any(source.nature != "possibilistic" for source in cuts):
+            return
+        low = np.repeat(self.program.points[:, None], len(_ALPHAS), axis=1)
+        high = low.copy()
+        for draw in plan.draws:
+            low[draw.row], high[draw.row] = draw.uncertainty.focal(_ALPHAS.clip(1e-12, 1 - 1e-12))
+        # Taken as a sample, so that the search spends little on what is only a picture.
+        boxes = replace(Listed.of(low, high), weights=None)
+        bounds = ranges_over(self.program, boxes, self.runtime.quiet(), self.at_ends).bounds
+        for band, (lower, upper) in zip(bands, bounds.swapaxes(0, 1), strict=True):
+            band.extra["possibility"] = [
+                {"alpha": round(float(alpha), 2), "lower": float(least), "upper": float(most)}
+                for alpha, least, most in zip(_ALPHAS, lower, upper, strict=True)
+            ]
+
+    def _add_quantile_exceedance(self, plan: Plan, bands: Sequence[Band]) -> None:
+        if not any(draw.parameters for draw in plan.draws):
+            return
+        from opsa_uq.propagate.two_level import quantile_exceedance
+
+        records: Sequence[object] = [[] for _ in bands]
+        if self.thresholds:
+            records, size = quantile_exceedance(
+                self.program, plan, self.seed, self.quantiles, self.thresholds, self.runtime
+            )
+            for band in bands:
+                band.method["notes"].append(f"quantile_exceedance has {size} samples in each loop")
+        for band, found in zip(bands, records, strict=True):
+            band.extra["quantile_exceedance"] = found

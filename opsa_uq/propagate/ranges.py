@@ -1,0 +1,182 @@
+"""The range of each output over each box of a design, and values reached inside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.program.program import Program
+from opsa_uq.propagate.levels import Numbers
+from opsa_uq.propagate.search import Flags, Search, best_corner, box_cost, round_cost
+from opsa_uq.runtime import Runtime
+
+_LARGEST_BLOCK = 2048
+_BLOCK_VALUES = 1 << 23
+# A block takes about a tenth of a second, so that progress shows and an interruption is prompt.
+_BLOCK_ROWS = 200_000_000
+# The search's effort in rows of a tape, of which a core does about two billion a second.
+_EFFORT_WHEN_EXACT = 20e9
+_EFFORT_WHEN_SAMPLED = 1e9
+_SHARE_OF_MAIN_RUN = 0.25
+# Sampled bounds this close to reached values, as a share of their width, are left alone.
+_CLOSE_ENOUGH = 0.005
+_SEARCH_BLOCK = 1024
+
+
+class Boxes(Protocol):
+    count: int
+    #: None for a sample.
+    weights: Array | None
+
+    def boxes(self, numbers: Numbers) -> tuple[Array, Array]: ...
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Boxes that are given outright."""
+
+    low: Array
+    high: Array
+    count: int
+    weights: Array | None
+
+    @staticmethod
+    def of(low: Array, high: Array) -> Listed:
+        return Listed(low, high, low.shape[1], np.ones(low.shape[1]))
+
+    def boxes(self, numbers: Numbers) -> tuple[Array, Array]:
+        return self.low[:, numbers], self.high[:, numbers]
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Indexed [end, output, box]. `reached` is `bounds` itself where the two must agree."""
+
+    bounds: Array
+    reached: Array
+
+
+def blocks(program: Program, count: int) -> list[Numbers]:
+    held = len(program.steps) + len(program.inputs) + len(program.outputs)
+    size = min(_LARGEST_BLOCK, _BLOCK_VALUES // held, _BLOCK_ROWS // program.cost)
+    size = max(size // 32, 4) * 32
+    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _block(program: Program, design: Boxes, corners: Sequence[Flags], numbers: Numbers) -> Array:
+    """One row for points, two for bounds, or four with the values reached."""
+    low, high = design.boxes(numbers)
+    if low is high and not program.thick:
+        return program.values(low)[None]
+    found = list(program.bounds(low, high))
+    if corners:
+        points = [np.where(corner[:, None], high, low) for corner in corners]
+        spans = [program.bounds(x, x) if program.thick else (program.values(x),) for x in points]
+        found += [np.minimum(spans[0][0], spans[1][0]), np.maximum(spans[0][-1], spans[1][-1])]
+    return np.array(found)
+
+
+def ranges_over(
+    program: Program,
+    design: Boxes,
+    runtime: Runtime,
+    at_ends: Callable[[int], Collection[str]] | None,
+) -> Ranges:
+    """`at_ends` names an output's inputs whose extremes are at their ends; None skips the search."""
+    low, high = design.boxes(np.arange(min(design.count, 256)))
+    # The last output leads, because that is where a total stands.
+    loose = [at for at, signs in enumerate(program.signs) if not signs.monotone][::-1]
+    corners = []
+    if loose and at_ends and not np.array_equal(low, high):
+        typical = (
+            np.nan_to_num(ends, posinf=0, neginf=0).mean(axis=1)[:, None] for ends in (low, high)
+        )
+        box, lead = list(typical), program.only(loose[:1])
+        corners = [best_corner(lead, *box, sign) for sign in (-1, 1)]
+    parts = blocks(program, design.count)
+    results = runtime.spread("Sampling", partial(_block, program, design, corners), parts)
+    found = np.empty(0)
+    for numbers, result in zip(parts, results, strict=True):
+        if not found.size:
+            found = np.empty((*result.shape[:2], design.count))
+        found[:, :, numbers[0] : numbers[-1] + 1] = result
+    if len(found) < 4:
+        bounds = np.broadcast_to(found, (2, *found.shape[1:]))
+        return Ranges(bounds, bounds)
+    ranges = Ranges(found[:2], found[2:])
+    for at in set(range(len(program.outputs))) - set(loose):
+        ranges.reached[:, at] = ranges.bounds[:, at]
+    # Rounding can leave a value a hair outside bounds that were computed in another order.
+    np.minimum(ranges.bounds[0], ranges.reached[0], out=ranges.bounds[0])
+    np.maximum(ranges.bounds[1], ranges.reached[1], out=ranges.bounds[1])
+    if at_ends and not program.thick:
+        _Narrowing(program, design, runtime, ranges).run(loose, at_ends)
+    return ranges
+
+
+def _search_block(
+    search: Search, design: Boxes, task: tuple[Numbers, Array, Array, float]
+) -> tuple[Array, Array]:
+    numbers, *state = task
+    return search.run(*design.boxes(numbers), *state)  # type: ignore[arg-type]
+
+
+class _Narrowing:
+    """Shares a fixed effort among the outputs, and spends it on the boxes with the widest gaps."""
+
+    def __init__(self, program: Program, design: Boxes, runtime: Runtime, ranges: Ranges) -> None:
+        self.program, self.design, self.runtime, self.ranges = program, design, runtime, ranges
+        self.exact = design.weights is not None
+        least = _EFFORT_WHEN_EXACT if self.exact else _EFFORT_WHEN_SAMPLED
+        self.effort = max(least, _SHARE_OF_MAIN_RUN * 4 * program.cost * design.count)
+
+    def run(self, outputs: Sequence[int], at_ends: Callable[[int], Collection[str]]) -> None:
+        open_outputs = [at for at in outputs if self._gaps(at)]
+        for done, at in enumerate(open_outputs):
+            # The lead gets half. Many outputs would each get too little, so only some get any.
+            effort = self.effort / (
+                min(2, len(open_outputs)) if done == 0 else 2 * len(open_outputs)
+            )
+            if effort < 8 * round_cost(self.program) and done > 32:
+                return
+            single = self.program.only([at])
+            names = at_ends(at)
+            flags = np.array([name in names for name in single.inputs], bool)
+            gaps = self._gaps(at)
+            for end, (gap, slack) in gaps.items():
+                search = Search(single, flags, 2 * end - 1, slack, 1e-13 if self.exact else 0)
+                self._narrow(search, at, end, gap, effort / len(gaps))
+
+    def _gaps(self, at: int) -> dict[int, tuple[Array, float]]:
+        """For each end worth narrowing: each box's weighted gap, and a gap that is negligible."""
+        bounds, reached = self.ranges.bounds[:, at], self.ranges.reached[:, at]
+        found = {}
+        with np.errstate(invalid="ignore"):
+            width = np.nan_to_num(np.mean(reached[1] - reached[0]), posinf=0)
+            for end in range(2):
+                gap = np.nan_to_num(np.abs(bounds[end] - reached[end]), posinf=1e300)
+                if self.design.weights is not None:
+                    gap = np.where(gap > 1e-13 * np.abs(reached[end]), gap, 0) * self.design.weights
+                    if gap.any():
+                        found[end] = gap, 1e-15 * width
+                elif gap.mean() > _CLOSE_ENOUGH * width:
+                    found[end] = gap, _CLOSE_ENOUGH * width / 4
+        return found
+
+    def _narrow(self, search: Search, at: int, end: int, gap: Array, effort: float) -> None:
+        affordable = int(effort / (3 * box_cost(search.program)))
+        widest = np.argsort(-gap, kind="stable")[: min(affordable, np.count_nonzero(gap))]
+        if not len(widest):
+            return
+        count = max(-(-len(widest) // _SEARCH_BLOCK), min(len(widest), int(effort // 2e9), 8))
+        parts = [widest[start::count] for start in range(count)]
+        bounds, reached = self.ranges.bounds[end, at], self.ranges.reached[end, at]
+        tasks = [(part, bounds[part], reached[part], effort / count) for part in parts]
+        narrow = partial(_search_block, search, self.design)
+        for part, found in zip(parts, self.runtime.spread("Narrowing", narrow, tasks), strict=True):
+            bounds[part], reached[part] = found

@@ -1,0 +1,281 @@
+"""Reads the model's formulas as literals and its expressions as terms, under one context."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from opsa_uq.arithmetic import expand
+from opsa_uq.attach.study import Study
+from opsa_uq.errors import InputError, Location
+from opsa_uq.logic.graph import FALSE, TRUE
+from opsa_uq.model import CcfGroup, Expression, Formula, Instruction, Reference
+from opsa_uq.model.ccf import causes
+from opsa_uq.program.terms import Terms
+from opsa_uq.quantify.paths import Context
+
+#: Stands in for a missing value where only the logic matters.
+NO_VALUE = "(no value)"
+Copy = tuple[Reference, ...]
+#: Given a gate's name, how many arguments it needs, and their literals, returns its literal.
+GateRule = Callable[[str, int, list[int]], int]
+
+
+class SharedCause(NamedTuple):
+    """One cause of a common-cause group: its probability is the group's `total` times `share`."""
+
+    literal: int
+    total: int
+    share: int
+
+
+def references(formula: Formula | Reference) -> Iterator[Reference]:
+    pending = [formula]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Reference):
+            yield item
+        else:
+            pending += reversed(item.args)
+
+
+class Reading:
+    """What the scopes of one study share.
+
+    An event whose probability is exactly 0 or 1 becomes a constant, unless it is `kept` (None keeps
+    them all). A kept member of a common-cause group gets a variable of its own at probability 0.
+    """
+
+    def __init__(self, study: Study, kept: Collection[str] | None, need_values: bool) -> None:
+        self.study, self.model, self.terms = study, study.model, Terms()
+        self.kept, self.need_values = kept, need_values
+        self.group_of = {
+            m: group for group in self.model.ccf_groups.values() for m in group.members
+        }
+        self.causes = cache(causes)
+        self.gate_rules: dict[str, GateRule] = {}
+        #: The causes that fail each member, its own first, once for each scope where they differ.
+        self.member_causes: dict[str, dict[tuple[SharedCause, ...], None]] = defaultdict(dict)
+        self._scopes: dict[Hashable, Scope] = {}
+        self.tested = self._tested_in_definitions()
+
+    def keeps(self, event: str) -> bool:
+        return self.kept is None or event in self.kept
+
+    def _tested_in_definitions(self) -> bool:
+        if not self.model.event_trees:
+            return False
+        pending = [e.expression for e in self.model.basic_events.values() if e.expression]
+        pending += [parameter.expression for parameter in self.model.parameters.values()]
+        for group in self.model.ccf_groups.values():
+            pending += [group.distribution, *group.factors.values()]
+        while pending:
+            expression = pending.pop()
+            if expression.op.startswith("test-"):
+                return True
+            pending += expression.args
+        return False
+
+    def scope(self, context: Context, houses: Mapping[str, bool], logic: bool = False) -> Scope:
+        """Contexts that cannot differ in their effect on the `logic` share one scope."""
+        states = dict(houses)
+        others = []
+        for setting in context.settings:
+            if setting.op == "set-house-event":
+                states[setting.name] = setting.formula == Formula("true")
+            else:
+                others.append(setting)
+        if logic and not self.tested and all(setting.op == "set-gate" for setting in others):
+            context = Context()
+        context = context._replace(settings=tuple(others))
+        key = context, frozenset(states.items())
+        if key not in self._scopes:
+            self._scopes[key] = Scope(self, context, states)
+        return self._scopes[key]
+
+
+class Scope:
+    def __init__(self, reading: Reading, context: Context, houses: Mapping[str, bool]) -> None:
+        self._reading, self._context, self._houses = reading, context, houses
+        self._model, self._terms, self._graph = reading.model, reading.terms, reading.terms.graph
+        self._set = {(setting.op, setting.name): setting for setting in context.settings}
+        self._literals: dict[tuple[str, Copy], int] = {}
+        self._parameters: dict[str, int] = {}
+        self._groups: dict[tuple[str, Copy], dict[str, list[SharedCause]]] = {}
+
+    def _before(self, setting: Instruction) -> Scope:
+        """A setting is read without itself, so that it can refer to the value it replaces."""
+        settings = list(self._context.settings)
+        del settings[-1 - settings[::-1].index(setting)]
+        return self._reading.scope(self._context._replace(settings=tuple(settings)), self._houses)
+
+    def literal(self, formula: Formula | Reference, copy: Copy = ()) -> int:
+        known, gates = self._literals, self._model.gates
+        pending = [_key(reference, copy) for reference in references(formula)][::-1]
+        while pending:
+            name, within = key = pending[-1]
+            if key in known:
+                pending.pop()
+            elif name not in gates:
+                known[key] = self._event(name, within)
+            elif setting := self._set.get(("set-gate", name)):
+                assert setting.formula is not None
+                known[key] = self._before(setting).literal(setting.formula, within)
+            else:
+                needed = [_key(item, within) for item in references(gates[name].formula)]
+                if missing := [item for item in needed if item not in known]:
+                    pending += reversed(missing)
+                else:
+                    known[key] = self._combine(gates[name].formula, within, name)
+        return self._combine(formula, copy)
+
+    def _combine(self, formula: Formula | Reference, copy: Copy, gate: str = "") -> int:
+        if isinstance(formula, Reference):
+            return self._literals[_key(formula, copy)]
+        graph, op = self._graph, formula.op
+        args = [self._combine(arg, copy) for arg in formula.args]
+        if op in ("and", "or", "nand", "nor", "atleast"):
+            needed = len(args) if op.endswith("and") else formula.low if op == "atleast" else 1
+            rule = self._reading.gate_rules.get(gate)
+            literal = rule(gate, needed, args) if rule else graph.at_least(needed, args)
+            return literal ^ op.startswith("n")
+        if op in ("xor", "iff"):
+            same = op == "iff"
+            return reduce(lambda a, b: graph.choice(a, b ^ 1 ^ same, b ^ same), args)
+        if op == "cardinality":
+            too_many = graph.at_least(formula.high + 1, args)
+            return graph.all_of((graph.at_least(formula.low, args), too_many ^ 1))
+        if op == "imply":
+            return graph.any_of((args[0] ^ 1, args[1]))
+        return args[0] ^ 1 if op == "not" else {"true": TRUE, "false": FALSE}[op]
+
+    def _event(self, name: str, copy: Copy) -> int:
+        reading, terms = self._reading, self._terms
+        if name in self._model.house_events:
+            return int(self._houses.get(name, self._model.house_events[name].state))
+        setting = self._set.get(("set-basic-event", name))
+        if setting is None and name in reading.group_of:
+            shared = self._causes(reading.group_of[name], copy)[name]
+            literals = [cause.literal for cause in shared]
+            if reading.keeps(name) and reading.need_values:
+                literals.append(terms.variable(name, terms.constant(0), copy))
+            return self._graph.any_of(literals)
+        source = setting or self._model.basic_events[name]
+        if source.expression is not None:
+            scope = self._before(setting) if setting else self
+            probability = self._probability(scope.term(source.expression), name, source.where)
+        elif reading.need_values:
+            raise InputError(
+                f"the basic event '{name}' has no value; give it one in the model or a study file",
+                source.where,
+            )
+        else:
+            probability = terms.input(NO_VALUE, 0.5, (0.0, 1.0))
+        return self._variable(name, probability, copy, reading.keeps(name))
+
+    def _variable(self, name: str, probability: int, copy: Copy, kept: bool) -> int:
+        value = self._terms.value(probability)
+        if value in (0, 1) and not kept:
+            return TRUE if value else FALSE
+        return self._terms.variable(name, probability, copy)
+
+    def _probability(self, term: int, name: str, where: Location) -> int:
+        value = self._terms.value(term)
+        if value is not None and not 0 <= value <= 1:
+            raise InputError(f"the probability of '{name}' is {value:g}, not from 0 to 1", where)
+        return self._terms.probability(term)
+
+    def _causes(self, group: CcfGroup, copy: Copy) -> dict[str, list[SharedCause]]:
+        if (group.name, copy) not in self._groups:
+            total = self._probability(self.term(group.distribution), group.name, group.where)
+            found: dict[str, list[SharedCause]] = {member: [] for member in group.members}
+            shares = cache(self.term)
+            kept = not set(group.members).isdisjoint(self._reading.kept or ())
+            for cause in sorted(self._reading.causes(group), key=lambda c: len(c.members)):
+                share = self._terms.probability(shares(cause.share))
+                probability = self._terms.apply("mul", total, share)
+                literal = self._variable(cause.name, probability, copy, kept)
+                for member in cause.members:
+                    found[member].append(SharedCause(literal, total, share))
+            self._groups[group.name, copy] = found
+            for member, shared in found.items() if not copy else ():
+                self._reading.member_causes[member][tuple(shared)] = None
+        return self._groups[group.name, copy]
+
+    def term(self, expression: Expression) -> int:
+        known = self._parameters
+        pending = list(_parameters_in(expression))
+        while pending:
+            name = pending[-1]
+            if name in known:
+                pending.pop()
+            elif setting := self._set.get(("set-parameter", name)):
+                assert setting.expression is not None
+                known[name] = self._before(setting).term(setting.expression)
+            else:
+                definition = self._model.parameters[name].expression
+                if missing := [used for used in _parameters_in(definition) if used not in known]:
+                    pending += missing
+                else:
+                    known[name] = self._term(definition)
+        return self._term(expression)
+
+    def _term(self, expression: Expression) -> int:
+        terms, op, name = self._terms, expression.op, expression.name
+        if op == "constant":
+            return terms.constant(expression.value)
+        if op == "parameter":
+            return self._parameters[name]
+        if op == "mission-time":
+            return terms.constant(self._reading.study.mission_time)
+        if op == "test-initiating-event":
+            return terms.constant(self._context.initiator == name)
+        if op == "test-functional-event":
+            return terms.constant((name, expression.state) in self._context.states)
+        if op == "input":
+            return input_term(terms, self._reading.study, name)
+        args = [self._term(arg) for arg in expression.args]
+        first_new = len(terms.nodes)
+        term = (
+            terms.nominal(*args)
+            if op == "nominal"
+            else expand(op, args, terms.apply, terms.constant)
+        )
+        if expression.where:
+            terms.places.update(dict.fromkeys(range(first_new, len(terms.nodes)), expression.where))
+        return term
+
+    def number(self, expression: Expression, what: str, where: Location) -> int:
+        """A term that scales a risk, and so cannot be negative."""
+        term = self.term(expression)
+        value = self._terms.value(term)
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"{what} is {value:g}; it must be finite and not negative", where)
+        return term
+
+
+def input_term(terms: Terms, study: Study, name: str) -> int:
+    source = study.inputs[name]
+    if name in terms.points:
+        return terms.input(name, source.point, (0.0, 0.0))
+    with np.errstate(all="ignore"):
+        low, high = source.uncertainty.quantile_bounds(np.array([0.0, 1.0]))
+    return terms.input(name, source.point, (float(low[0]), float(high[1])))
+
+
+def _key(reference: Reference, copy: Copy) -> tuple[str, Copy]:
+    return reference.name, (*copy, reference) if reference.copy else copy
+
+
+def _parameters_in(expression: Expression) -> Iterator[str]:
+    pending = [expression]
+    while pending:
+        item = pending.pop()
+        if item.op == "parameter":
+            yield item.name
+        pending += item.args

@@ -1,0 +1,62 @@
+"""The term for a sum of products, or for the change in one, when events are independent."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+
+from opsa_uq.logic.graph import FALSE, Graph
+from opsa_uq.program.terms import Terms
+from opsa_uq.quantify.disjoint import Pair, layers
+from opsa_uq.quantify.risk import Product
+
+#: The term for P(after) - P(before), given those two literals and the unit to build them in.
+Chance = Callable[[int, int, Hashable], int]
+
+
+def merged(graph: Graph, products: Sequence[Product]) -> list[Product]:
+    """The same sum in fewer products, of one literal each."""
+    return [
+        Product(weight, (literal,), family)
+        for (weight, family), found in _layered(graph, products, products).items()
+        for literal, _ in found
+    ]
+
+
+def _layered(
+    graph: Graph, after: Sequence[Product], before: Sequence[Product]
+) -> dict[tuple[int, Hashable], list[Pair]]:
+    paths = defaultdict(list)
+    for new, old in zip(after, before, strict=True):
+        paths[new.weight, new.family].append(list(zip(new.literals, old.literals, strict=True)))
+    return {key: layers(graph, found) for key, found in paths.items()}
+
+
+def summed(
+    terms: Terms,
+    after: Sequence[Product],
+    before: Sequence[Product] | None = None,
+    unit: Hashable = None,
+    chance: Chance | None = None,
+) -> int:
+    """Sums that are given one `unit` share their diagrams, family by family."""
+    chance = chance or terms.chance
+    unit = object() if unit is None else unit
+    parts = []
+    for (weight, family), found in _layered(terms.graph, after, before or after).items():
+        chances = [chance(new, old if before else FALSE, (unit, family)) for new, old in found]
+        parts.append(terms.apply("mul", weight, terms.total(chances)))
+    return terms.total(parts)
+
+
+def replaced(
+    graph: Graph, products: Sequence[Product], replacements: dict[int, int]
+) -> list[Product]:
+    """The products with some of the graph's nodes replaced by literals."""
+    old = list({literal: None for product in products for literal in product.literals})
+    new = dict(zip(old, graph.substitute(old, replacements), strict=True))
+    return [p._replace(literals=tuple(new[literal] for literal in p.literals)) for p in products]
+
+
+def support(graph: Graph, products: Sequence[Product]) -> list[int]:
+    return graph.support([literal for product in products for literal in product.literals])

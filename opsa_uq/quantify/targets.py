@@ -1,0 +1,139 @@
+"""Finds what the names given as targets stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from opsa_uq.errors import InputError, suggestion
+from opsa_uq.model import Model
+from opsa_uq.quantify.scope import references
+
+TOTAL = "total"
+
+
+class Target(NamedTuple):
+    name: str
+    #: "gate" (or basic event), "parameter", "frequency" (of an initiator), "sequence" or "sum".
+    kind: str
+    #: The gate, parameter or initiator.
+    subject: str = ""
+    #: The (initiator, sequence) pairs that a sequence or a sum covers.
+    parts: tuple[tuple[str, str], ...] = ()
+    #: The one phase of an alignment to take, in place of the time-weighted whole.
+    phase: str = ""
+    #: Whether the choice of sequences applies to it.
+    filtered: bool = False
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """A name that exists is never read as a glob."""
+    known = list(names)
+    return [pattern] if pattern in known else [n for n in known if fnmatchcase(n, pattern)]
+
+
+class Targets:
+    """`sequences` lists, for each initiator, those that its paths end in."""
+
+    def __init__(
+        self, model: Model, sequences: Mapping[str, Sequence[str]], chosen: Sequence[str]
+    ) -> None:
+        self._model = model
+        self._all = [(name, sequence) for name, found in sequences.items() for sequence in found]
+        self._chosen = self._choose(chosen)
+        self._by_name: dict[str, Target] = {}
+        for target in self._every_target():
+            self._by_name.setdefault(target.name, target)
+
+    def _choose(self, patterns: Sequence[str]) -> list[tuple[str, str]]:
+        if patterns and not self._all:
+            raise InputError("--sequences was given, but the model has no event-tree sequences")
+        full = {
+            f"{initiator}/{sequence}": (initiator, sequence) for initiator, sequence in self._all
+        }
+        chosen = set()
+        for pattern in patterns:
+            short = set(matching(pattern, {sequence for _, sequence in self._all}))
+            found = {full[name] for name in matching(pattern, full)}
+            found |= {part for part in self._all if part[1] in short}
+            if not found:
+                known = [*full, *(sequence for _, sequence in self._all)]
+                raise InputError(f"no sequence matches '{pattern}'{suggestion(pattern, known)}")
+            chosen |= found
+        return [part for part in self._all if part in chosen or not patterns]
+
+    def _every_target(self) -> Iterable[Target]:
+        """In order of precedence, where one name has several meanings."""
+        model = self._model
+        if self._all:
+            # A sequence that starts another tree is counted where that tree ends.
+            onward = {
+                part
+                for initiator in model.initiators.values()
+                for part in model.consequences.get(initiator.consequence or "", ())
+            }
+            parts = tuple(part for part in self._chosen if part not in onward)
+            yield Target(TOTAL, "sum", parts=parts, filtered=True)
+        for name in model.gates:
+            yield Target(name, "gate", name)
+        for part in self._all:
+            yield Target("/".join(part), "sequence", parts=(part,))
+        for name, parts in model.consequences.items():
+            yield Target(name, "sum", parts=tuple(dict.fromkeys(parts)))
+        groups = {name: (name,) for name in model.initiators} | dict(model.initiator_groups)
+        for name, members in groups.items():
+            if name in model.initiators and model.initiators[name].event_tree is None:
+                yield Target(name, "frequency", name)
+            else:
+                parts = tuple(part for part in self._chosen if part[0] in members)
+                yield Target(name, "sum", parts=parts, filtered=True)
+        for name in model.parameters:
+            yield Target(name, "parameter", name)
+
+    def _top_gates(self) -> list[Target]:
+        formulas = [gate.formula for gate in self._model.gates.values()]
+        formulas += [substitution.hypothesis for substitution in self._model.substitutions]
+        used = {reference.name for formula in formulas for reference in references(formula)}
+        return [Target(name, "gate", name) for name in self._model.gates if name not in used]
+
+    def default(self) -> list[Target]:
+        if self._all:
+            sequences = [Target("/".join(part), "sequence", parts=(part,)) for part in self._all]
+            return [*sequences, self._by_name[TOTAL]]
+        if not self._model.gates:
+            hint = "; name a parameter with --target" if self._model.parameters else ""
+            raise InputError(f"the model has no gate and no event-tree sequence{hint}")
+        return self._top_gates() or [self._by_name[name] for name in self._model.gates]
+
+    def find(self, patterns: Sequence[str]) -> list[Target]:
+        found = {target.name: target for pattern in patterns for target in self._match(pattern)}
+        return list(found.values()) if patterns else self.default()
+
+    def single(self, patterns: Sequence[str], purpose: str) -> Target:
+        """The one target named; by default the total, or the only top gate."""
+        found = self.find(patterns or ([TOTAL] if self._all else []))
+        if len(found) > 1:
+            names = ", ".join(target.name for target in found[:5]) + ", ..." * (len(found) > 5)
+            raise InputError(f"{purpose} takes one target; choose one of {names} with --target")
+        return found[0]
+
+    def _match(self, pattern: str) -> list[Target]:
+        if pattern in self._model.basic_events and pattern not in self._by_name:
+            return [Target(pattern, "gate", pattern)]
+        if names := matching(pattern, self._by_name):
+            return [self._by_name[name] for name in names]
+        name, _, phase = pattern.rpartition("@")
+        if name and self._model.alignments:
+            phases = {p.name: 0 for a in self._model.alignments.values() for p in a.phases}
+            if not (chosen := matching(phase, phases)):
+                raise InputError(f"no phase matches '{phase}'{suggestion(phase, phases)}")
+            whole = self._match(name)
+            return [t._replace(name=f"{t.name}@{p}", phase=p) for t in whole for p in chosen]
+        if pattern == TOTAL:
+            raise InputError("'total' sums event-tree sequences, and the model has none")
+        private = [name for name in self._by_name if name.endswith(f".{pattern}")]
+        if len(private) == 1:
+            return [self._by_name[private[0]]]
+        hint = f"; did you mean '{private[0]}'?" if private else suggestion(pattern, self._by_name)
+        raise InputError(f"no target matches '{pattern}'{hint}")

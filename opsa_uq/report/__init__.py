@@ -1,0 +1,1 @@
+"""Puts a result document into words, tables and files."""

@@ -1,0 +1,76 @@
+"""Writes a file whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from opsa_uq.errors import InputError, LimitError, Location
+from opsa_uq.hooks.extensions import Writer
+from opsa_uq.hooks.registry import Registry
+
+
+def check_destination(path: Path, inputs: Iterable[str]) -> None:
+    where = Location(str(path))
+    if path.is_dir():
+        raise InputError("this is a folder, where a file is to be written", where)
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder '{path.parent}' to write into", where)
+    if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+        raise InputError("this is one of the inputs, and is never written over", where)
+
+
+def write_whole(path: Path, content: bytes, inputs: Iterable[str]) -> None:
+    check_destination(path, inputs)
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        if target.exists() and not target.is_file():
+            # A device or a pipe can be written, but must not be replaced.
+            target.write_bytes(content)
+            return
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", Location(str(path))) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def writer_for(path: Path, command: str, registry: Registry) -> Writer:
+    where = Location(str(path))
+    fitting = [w.extension for w in registry.writers if w.commands is None or command in w.commands]
+    extension = path.suffix.lower()
+    if extension not in fitting and not registry.warnings:
+        raise InputError(
+            f"the result of {command} can be written as {', '.join(sorted(fitting))}, not as '{extension}'",
+            where,
+        )
+    writer = registry.writers.find(extension, where)
+    if extension not in fitting:
+        raise InputError(f"the result of {command} cannot be written as '{extension}'", where)
+    return writer
+
+
+def rendered(document: Mapping[str, Any], writer: Writer, registry: Registry) -> bytes:
+    stream = io.BytesIO()
+    try:
+        writer.write(document, stream)
+    except (InputError, LimitError):
+        raise
+    except Exception as error:  # A stranger's code may raise anything.
+        plugin = registry.writers.owner(writer.extension)
+        raise InputError(
+            f"the plugin '{plugin}' failed to write {writer.extension}: {error!r}"
+        ) from error
+    return stream.getvalue()

@@ -1,0 +1,252 @@
+"""Turns diagrams into rows, sharing every row that two diagrams have in common.
+
+What is exported is always a difference P(after) - P(before), as one diagram over the values 1, 0
+and -1. Both terms then see the same point of a box, and what they share cancels exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from opsa_uq.errors import LimitError
+from opsa_uq.jit import inline, kernel
+from opsa_uq.logic import table
+from opsa_uq.logic.bdd import cofactor
+from opsa_uq.logic.circuit import Indices
+from opsa_uq.logic.diagram import OVER, UNDER, Diagram
+from opsa_uq.logic.graph import BOTH
+from opsa_uq.logic.table import FULL, LEVEL, Table, find_or_add, mix
+from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, MINUS_ONE, ONE, ZERO, leaf_row
+
+# Facts about a row: the row of its complement, its trend, and its place in the running order.
+COMPLEMENT, KNOWN_TREND, RANK = range(3)
+# Columns of a frame of the explicit stack, and of the cache of pairs.
+AFTER, BEFORE, ROW = range(3)
+UNSET = -1
+
+_ROW_LIMIT = 1 << 27
+
+
+@inline
+def _row(
+    rows: Indices, buckets: Indices, count: Indices, facts: Indices, test: int, high: int, low: int
+) -> int:
+    if high == low:
+        return low
+    if high == ONE and low == ZERO:
+        return test
+    if high == ZERO and low == ONE:
+        return facts[test, COMPLEMENT]
+    return find_or_add(rows, buckets, count, test, high, low, False)
+
+
+@inline
+def _settled(pairs: Indices, singles: Indices, after: int, before: int) -> int:
+    """The row of a pair, if it is a constant or has been exported."""
+    if after == before:
+        return ZERO
+    if after < 2 and before < 2:
+        return ONE if after else MINUS_ONE
+    if before < 2:
+        return singles[after, before]
+    if after < 2:
+        return singles[before ^ 1, after ^ 1]
+    entry = mix(after, before, 0) & (len(pairs) - 1)
+    while pairs[entry, AFTER] and (pairs[entry, AFTER] != after or pairs[entry, BEFORE] != before):
+        entry = (entry + 1) & (len(pairs) - 1)
+    return pairs[entry, ROW] if pairs[entry, AFTER] else UNSET
+
+
+@inline
+def _settle(pairs: Indices, singles: Indices, after: int, before: int, row: int) -> int:
+    """Returns how many entries of `pairs` that took."""
+    if before < 2:
+        singles[after, before] = row
+        return 0
+    if after < 2:
+        singles[before ^ 1, after ^ 1] = row
+        return 0
+    entry = mix(after, before, 0) & (len(pairs) - 1)
+    while pairs[entry, AFTER]:
+        entry = (entry + 1) & (len(pairs) - 1)
+    pairs[entry, AFTER], pairs[entry, BEFORE], pairs[entry, ROW] = after, before, row
+    return 1
+
+
+@kernel
+def _export(
+    rows: Indices,
+    buckets: Indices,
+    count: Indices,
+    facts: Indices,
+    nodes: Indices,
+    tests: Indices,
+    trends: Indices,
+    first_rank: int,
+    pairs: Indices,
+    singles: Indices,
+    stack: Indices,
+    after: int,
+    before: int,
+) -> int:
+    """The row of one pair of edges, or FULL if `rows` or `pairs` needs room.
+
+    `count[1]` is the number of pairs stored. `trends` says how both edges depend on each level.
+    """
+    stack[0, AFTER], stack[0, BEFORE] = after, before
+    depth = 1 if _settled(pairs, singles, after, before) == UNSET else 0
+    while depth:
+        left, right = stack[depth - 1, AFTER], stack[depth - 1, BEFORE]
+        level = min(nodes[left >> 1, LEVEL], nodes[right >> 1, LEVEL])
+        next_left = cofactor(nodes, left, level, table.HIGH)
+        next_right = cofactor(nodes, right, level, table.HIGH)
+        high = low = _settled(pairs, singles, next_left, next_right)
+        if high != UNSET:
+            next_left = cofactor(nodes, left, level, table.LOW)
+            next_right = cofactor(nodes, right, level, table.LOW)
+            low = _settled(pairs, singles, next_left, next_right)
+        if low == UNSET:
+            stack[depth, AFTER], stack[depth, BEFORE] = next_left, next_right
+            depth += 1
+            continue
+        test, rows_before = tests[level], count[0]
+        row = _row(rows, buckets, count, facts, test, high, low)
+        if row == FULL or 2 * count[1] > len(pairs):
+            return FULL
+        if row >= rows_before:
+            operands = max(facts[test, RANK], facts[facts[test, COMPLEMENT], RANK])
+            operands = max(operands, facts[high, RANK], facts[low, RANK])
+            facts[row, RANK] = max(operands, first_rank + len(tests) - level)
+            # A difference has a trend only where just one of its terms depends on the level.
+            trend = trends[level] if trends[level] != BOTH else 0
+            if nodes[right >> 1, LEVEL] != level:
+                facts[row, KNOWN_TREND] = trend
+            elif nodes[left >> 1, LEVEL] != level and trend:
+                facts[row, KNOWN_TREND] = BOTH - trend
+        count[1] += _settle(pairs, singles, left, right, row)
+        depth -= 1
+    return _settled(pairs, singles, after, before)
+
+
+class Exporter:
+    """`leaves` gives each graph variable's leaf. Leaf `unknown` spans what a truncation dropped."""
+
+    def __init__(self, leaves: Mapping[int, int], unknown: int) -> None:
+        self._leaves = leaves
+        self._unknown = leaf_row(unknown)
+        self._first = leaf_row(max([unknown, *leaves.values()]) + 1)
+        self._table = Table(_ROW_LIMIT, terminals=self._first, capacity=self._first + 4096)
+        self._table.count = np.array([self._first, 0], np.int32)
+        self._facts = np.zeros((0, 3), np.int32)
+        self._fit_facts()
+        self._facts[[ZERO, ONE], COMPLEMENT] = ONE, ZERO
+        leaf_rows = np.arange(FIRST_LEAF, self._first)
+        self._facts[leaf_rows, COMPLEMENT] = FIRST_LEAF + ((leaf_rows - FIRST_LEAF) ^ 1)
+        self._rank = 0
+
+    def _fit_facts(self) -> None:
+        facts = np.zeros((len(self._table.nodes), 3), np.int32)
+        facts[:, COMPLEMENT] = UNSET
+        facts[: len(self._facts)] = self._facts
+        self._facts = facts
+
+    def add(
+        self, diagram: Diagram, differences: Sequence[tuple[int | None, int | None]]
+    ) -> list[int]:
+        """Export differences between roots, given by index; None stands for false."""
+        self._start(diagram)
+        variables = diagram.variables.tolist()
+        for level in reversed(range(len(variables))):
+            if variables[level] >= 0:
+                self._tests[level] = leaf_row(self._leaves[variables[level]])
+            else:
+                self._tests[level] = self._module(*diagram.modules[-1 - variables[level]].tolist())
+        roots = diagram.roots.tolist()
+        exported = []
+        for pair in differences:
+            first, second = ([0, 0] if root is None else roots[root] for root in pair)
+            least = self._pair(first[UNDER], second[OVER])
+            exported.append(self._between(least, self._pair(first[OVER], second[UNDER])))
+        self._rank += len(variables) + 1
+        return exported
+
+    def _start(self, diagram: Diagram) -> None:
+        levels = len(diagram.variables)
+        self._nodes = np.ascontiguousarray(diagram.nodes, np.int32)
+        self._tests = np.zeros(levels, np.int32)
+        # Truncation need not keep a function monotone.
+        trends = (diagram.polarity if diagram.exact else np.full(levels, BOTH)).astype(np.int32)
+        self._trends = trends, np.where(trends == BOTH, BOTH, BOTH - trends).astype(np.int32)
+        self._singles = np.full((2 * len(self._nodes), 2), UNSET, np.int32)
+        self._stack = np.empty((levels + 2, 2), np.int32)
+        self._pairs = np.zeros((1024, 3), np.int32)
+        self._table.count[1] = 0
+
+    def _module(self, under: int, over: int) -> int:
+        least, most = self._pair(under, 0), self._pair(over, 0)
+        row = self._between(least, most)
+        if self._facts[row, COMPLEMENT] == UNSET:
+            ends = [self._pair(edge ^ 1, 0, negated=True) for edge in (under, over)]
+            complement = self._between(*ends)
+            self._facts[row, COMPLEMENT] = complement
+        return row
+
+    def _pair(self, after: int, before: int, negated: bool = False) -> int:
+        rows = self._table
+        while True:
+            row: int = _export(
+                *(rows.nodes, rows.buckets, rows.count, self._facts),
+                *(self._nodes, self._tests, self._trends[negated], self._rank),
+                *(self._pairs, self._singles, self._stack, after, before),
+            )
+            if row != FULL:
+                return row
+            if 2 * rows.count[1] > len(self._pairs):
+                # The pairs are found again, and lead to the same rows.
+                size = max(4 * len(self._pairs), 1 << (2 * len(self._nodes)).bit_length())
+                if size > _ROW_LIMIT:
+                    raise _too_large()
+                self._pairs = np.zeros((size, 3), np.int32)
+                rows.count[1] = 0
+            else:
+                self._grow()
+
+    def _grow(self) -> None:
+        if not self._table.grow():
+            raise _too_large()
+        self._fit_facts()
+
+    def _between(self, at_zero: int, at_one: int) -> int:
+        """A row that moves from one row to another as the unknown leaf goes from 0 to 1."""
+        if at_zero == at_one:
+            return at_zero
+        if len(self._table) == len(self._table.nodes):
+            self._grow()
+        row = len(self._table)
+        self._table.nodes[row] = (self._unknown, at_one, at_zero, 0)
+        self._table.count[0] += 1
+        self._facts[row, RANK] = self._facts[[at_zero, at_one], RANK].max()
+        return row
+
+    def finish(self, outputs: Sequence[int]) -> tuple[Indices, Indices]:
+        """The rows in running order, and the outputs' new numbers.
+
+        Rows run level by level, so that a test stays in the nearest cache while it is needed.
+        """
+        size = len(self._table)
+        order = np.argsort(self._facts[:size, RANK], kind="stable")
+        renamed = np.empty(size, np.int32)
+        renamed[order] = np.arange(size, dtype=np.int32)
+        rows = np.zeros((size, COLUMNS), np.int32)
+        made = order[self._first :]
+        tests, highs, lows = (self._table.nodes[made, c] for c in (LEVEL, table.HIGH, table.LOW))
+        for column, operands in enumerate((tests, self._facts[tests, COMPLEMENT], highs, lows)):
+            rows[self._first :, column] = renamed[operands]
+        rows[self._first :, -1] = self._facts[made, KNOWN_TREND]
+        return rows, renamed[np.array(outputs, np.int64)]
+
+
+def _too_large() -> LimitError:
+    return LimitError(f"the diagrams together need more than {_ROW_LIMIT:,} nodes")

@@ -1,0 +1,101 @@
+"""A tape: rows in running order, with the leaves that feed them and the outputs wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.jit import kernel
+from opsa_uq.logic.circuit import Indices
+from opsa_uq.tape import forward, gradient
+from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, TREND, leaf_row
+from opsa_uq.tape.vectors import WIDTH
+
+# More lanes spread the cost of decoding a step, until the live slots leave the cache.
+_CACHE_BYTES = 8 << 20
+_MOST_LANES = 32
+_CACHE_LINE = 64
+
+
+@kernel
+def _select(rows: Indices, first: int, outputs: Indices) -> tuple[Indices, Indices, Indices]:
+    """Keep what the outputs need. Returns the rows, the leaves kept, and the outputs."""
+    renamed = np.zeros(len(rows), np.int32)
+    end = first
+    for row in outputs:
+        renamed[row] = 1
+        end = max(end, row + 1)
+    count = 0
+    for row in range(end - 1, first - 1, -1):
+        if renamed[row]:
+            count += 1
+            for column in range(TREND):
+                renamed[rows[row, column]] = 1
+    leaves = np.empty((first - FIRST_LEAF) // 2, np.int32)
+    for row in range(FIRST_LEAF):
+        renamed[row] = row
+    kept = FIRST_LEAF
+    for row in range(FIRST_LEAF, first, 2):
+        if renamed[row] or renamed[row + 1]:
+            leaves[(kept - FIRST_LEAF) // 2] = (row - FIRST_LEAF) // 2
+            renamed[row], renamed[row + 1] = kept, kept + 1
+            kept += 2
+    leaves = leaves[: (kept - FIRST_LEAF) // 2]
+    selected = np.zeros((kept + count, COLUMNS), np.int32)
+    for row in range(first, end):
+        if renamed[row]:
+            renamed[row] = kept
+            for column in range(TREND):
+                selected[kept, column] = renamed[rows[row, column]]
+            selected[kept, TREND] = rows[row, TREND]
+            kept += 1
+    for at in range(len(outputs)):
+        outputs[at] = renamed[outputs[at]]
+    return selected, leaves, outputs
+
+
+class Tape:
+    """Arrays passed in and out are indexed [end, leaf or output, sample]."""
+
+    def __init__(self, rows: Indices, leaves: Sequence[int], outputs: Indices) -> None:
+        self._rows = rows
+        #: The caller's own name for each leaf.
+        self.leaves = list(leaves)
+        self._outputs = outputs
+
+    def __len__(self) -> int:
+        return len(self._rows) - leaf_row(len(self.leaves))
+
+    def only(self, outputs: Sequence[int]) -> Tape:
+        """The tape of some of the outputs, without the rows and leaves that they do not need."""
+        wanted = self._outputs[np.array(outputs, np.int64)]
+        rows, leaves, renamed = _select(self._rows, leaf_row(len(self.leaves)), wanted)
+        return Tape(rows, [self.leaves[leaf] for leaf in leaves.tolist()], renamed)
+
+    @cached_property
+    def _slots(self) -> tuple[Indices, Indices, int]:
+        return forward.assign_slots(self._rows, leaf_row(len(self.leaves)), self._outputs)
+
+    def run(self, leaves: Array) -> Array:
+        """The outputs at points (one end) or their bounds over boxes (two ends)."""
+        steps, outputs, slot_count = self._slots
+        ends, _, samples = leaves.shape
+        lanes = _MOST_LANES // ends
+        while lanes > WIDTH and (
+            lanes >= 2 * samples or 8 * ends * lanes * slot_count > _CACHE_BYTES
+        ):
+            lanes //= 2
+        memory = np.empty(slot_count * ends * lanes + WIDTH)
+        aligned = memory[-memory.ctypes.data % _CACHE_LINE // 8 :]
+        results = np.empty((ends, len(outputs), samples))
+        forward.run(steps, outputs, aligned, lanes, leaves, results)
+        return results
+
+    def slopes(self, leaves: Array, weights: Array) -> Array:
+        """Bounds on the derivative, in each leaf, of the weighted sum of the outputs."""
+        slopes = np.empty_like(leaves)
+        gradient.run(self._rows, self._outputs, leaves, weights, slopes)
+        return slopes
