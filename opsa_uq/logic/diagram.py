@@ -40,6 +40,7 @@ class Diagram:
     #: A module's own variables lie at deeper levels than any variable of the logic that uses it.
     modules: Indices
     #: For each level, how its module (or every root) depends on it: RISES, FALLS or BOTH.
+    #: That is true of the logic itself; a truncated diagram of it need not be monotone.
     polarity: Indices
 
     @property

@@ -25,6 +25,9 @@ _HANDICAPPED_STEPS = 1 << 18
 # An order that lags still gets one step in this many, for it may yet win.
 _WORST_PENALTY = 24
 _STEPS_PER_NODE = 32
+_LARGE = 1 << 19
+# A step takes about a third as long as evaluating this many nodes.
+_EVALUATIONS_PER_EXTRA_STEP = 1500
 
 
 class _Racer(Builder):
@@ -33,6 +36,13 @@ class _Racer(Builder):
         self.handicap = handicap
         self.overflowed = False
         self._positions, self._steps_taken = [0], [0]
+
+    @property
+    def stopped(self) -> bool:
+        return self.finished or self.overflowed
+
+    def result(self) -> Built:
+        return self.built(np.repeat(self.output_edges()[:, None], 2, axis=1))
 
     def run(self, steps: int) -> None:
         try:
@@ -59,8 +69,25 @@ class Race:
 
     def run(self) -> Built:
         winner = self._winner()
-        self._racers.clear()
-        return winner.built(np.repeat(winner.output_edges()[:, None], 2, axis=1))
+        steps, best = winner.steps, winner.result()
+        del winner
+        # The first to finish need not be the smallest. Where evaluating it would cost far more
+        # than building it did, the others get their chance.
+        allowance = self._budget.evaluations * len(best.nodes) // _EVALUATIONS_PER_EXTRA_STEP
+        if not _LARGE <= len(best.nodes) <= self._limit // 4 or allowance < 2 * steps:
+            return best
+        self._limit -= len(best.nodes)
+        stop = self._steps + allowance
+        while self._steps < stop and not self._out_of_time():
+            self._racers = [r for r in self._racers if not r.stopped and r.steps < 1.5 * steps]
+            if not self._racers or len(self._racers[0]) + _LONGEST_SLICE > self._limit:
+                break
+            self._run_round()
+            for found in [racer.result() for racer in self._racers if racer.finished]:
+                if 2 * len(found.nodes) < len(best.nodes):
+                    return found
+                best = min(best, found, key=lambda built: len(built.nodes))
+        return best
 
     def _winner(self) -> _Racer:
         limit = self._limit
@@ -121,8 +148,11 @@ class Race:
                 f"the decision diagram takes more than {most_steps:,} steps,"
                 f" the most that go with the limit of {self._limit:,} nodes"
             )
-        seconds = self._budget.seconds
-        if seconds is not None and time.monotonic() - self._started >= seconds:
+        if self._out_of_time():
             raise LimitError(
-                f"the decision diagram was not built within the limit of {seconds:g} s"
+                f"the decision diagram was not built within the limit of {self._budget.seconds:g} s"
             )
+
+    def _out_of_time(self) -> bool:
+        seconds = self._budget.seconds
+        return seconds is not None and time.monotonic() - self._started >= seconds

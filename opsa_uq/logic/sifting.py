@@ -27,6 +27,8 @@ _WORK_PER_CALL = 1 << 23
 _STAGE = "Shrinking the decision diagram"
 # A unit of work takes as long as evaluating this many nodes once.
 _EVALUATIONS_PER_WORK = 40
+# It takes twice as long on a diagram that is too large for the processor's cache.
+_CACHED_NODES = 1 << 19
 # Below these, not even a start repays.
 _FEWEST_EVALUATIONS = 4000
 _FEWEST_NODE_EVALUATIONS = 1 << 24
@@ -191,7 +193,7 @@ def shrunk(built: Built, evaluations: int, runtime: Runtime) -> Built:
     size = len(built.nodes)
     if evaluations < _FEWEST_EVALUATIONS or evaluations * size < _FEWEST_NODE_EVALUATIONS:
         return built
-    work_per_node = evaluations / _EVALUATIONS_PER_WORK
+    work_per_node = evaluations / _EVALUATIONS_PER_WORK / (2 if size > _CACHED_NODES else 1)
     growth = 0.1 if evaluations >= _THOROUGH_EVALUATIONS else 0.03
     sifter = _Sifter(built)
     while True:

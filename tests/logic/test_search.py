@@ -4,8 +4,12 @@ from scipy.special import bdtrc
 
 from logic.support import all_states, aralia, build, evaluate, random_formula
 from opsa_uq.errors import LimitError
+from opsa_uq.logic import race
+from opsa_uq.logic.circuit import circuit_of
+from opsa_uq.logic.diagram import Budget
 from opsa_uq.logic.graph import FALLS, FALSE, RISES, TRUE, Graph
 from opsa_uq.logic.table import HIGH, LEVEL, LOW
+from opsa_uq.runtime import Runtime
 
 
 def assert_well_formed(diagram):
@@ -94,3 +98,12 @@ def test_many_evaluations_buy_a_smaller_diagram_of_the_same_value(shared_data):
     assert len(sifted.nodes) < len(plain.nodes) / 2
     p = np.random.default_rng(0).random((len(graph.args), 3)) / 50
     np.testing.assert_allclose(evaluate(sifted, p), evaluate(plain, p), rtol=1e-12)
+
+
+def test_a_slower_order_may_win_when_its_diagram_repays_the_wait(shared_data, monkeypatch):
+    monkeypatch.setattr(race, "_LARGE", 0)
+    circuit = circuit_of(*aralia(shared_data, "edfpa14q"))
+    first, smaller = (
+        race.Race(circuit, Budget(evaluations=n), Runtime(jobs=1)).run() for n in (1, 10**6)
+    )
+    assert len(smaller.nodes) < len(first.nodes)
