@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from opsa_uq.api.results import Results
-from opsa_uq.attach import attach
+from opsa_uq.attach import Attachment
 from opsa_uq.attach.study import Study
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import installed
@@ -108,7 +108,12 @@ def load(
 def _attached(source: Source, given: Mapping[str, Any]) -> Study:
     names = ("default", "error_factor", "mission_time", "transform")
     options = {name: given[name] for name in names if name in given}
-    return attach(source.model, given.get("uncertainty", ()), installed(), **options)
+    attachment = Attachment(source.model, given.get("uncertainty", ()), installed(), **options)
+    if priors := attachment.priors():
+        from opsa_uq.allocate import allocate
+
+        return allocate(attachment, priors)
+    return attachment.study()
 
 
 def transformed(model: Model, transform: str) -> Study:

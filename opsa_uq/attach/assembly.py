@@ -18,9 +18,9 @@ from opsa_uq.attach.notices import Notices, listing
 from opsa_uq.attach.python_objects import python_source
 from opsa_uq.attach.records import Record, Source
 from opsa_uq.attach.rewriting import Rewriter
-from opsa_uq.attach.study import Input, Study
+from opsa_uq.attach.study import Input, Portion, Study, SystemPrior
 from opsa_uq.attach.survey import Survey
-from opsa_uq.attach.system import add_tables
+from opsa_uq.attach.system import add_tables, stated_priors
 from opsa_uq.choices import EPISTEMIC, OBJECTIVE
 from opsa_uq.durations import hours
 from opsa_uq.errors import InputError, Location
@@ -31,60 +31,88 @@ from opsa_uq.read.text import read_bytes
 _BOOK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 
-def attach(
-    model: Model,
-    sources: Sequence[str | os.PathLike[str] | Mapping[str, Any]],
-    registry: Registry,
-    *,
-    default: str | None = None,
-    error_factor: float | None = None,
-    mission_time: float | str = 8760.0,
-    transform: str | None = None,
-) -> Study:
-    """Attach study files, data books and Python mappings to a model. A later source wins."""
-    notices = Notices()
-    fallback = Default(default, error_factor, registry)
-    survey = Survey(model)
-    files: dict[str, str] = {}
-    read = [embedded_source(survey, registry)]
-    for source in sources:
-        if isinstance(source, Mapping):
-            read.append(python_source(source, survey.by_name))
-        else:
-            read.append(_read_file(source, registry, fallback, notices, files))
-    if transform is not None:
-        read.append(Source(Record({"transform": transform}, Location("--transform"))))
+Sources = Sequence[str | os.PathLike[str] | Mapping[str, Any]]
 
-    matcher = Matcher(survey, registry, notices)
-    for each in read:
-        matcher.add(each)
-    builder = Builder(registry, notices)
-    assignment = Assignment(survey, builder, fallback, hours(mission_time, "the mission time"))
-    assignment.apply(matcher.claims)
-    rewriter = Rewriter(survey, builder, assignment)
-    rewritten = rewriter.model()
-    inputs = rewriter.inputs
 
-    transforms = (
-        registry.modifiers.find("transform").key.choices
-        if any("transform" in each.settings.keys for each in read)
-        else ()
-    )
-    transform, where = _setting(read, "transform", transforms)
-    if transform is not None and where is not None:
-        inputs = _transformed(inputs, rewriter.auxiliary, transform, where, builder)
-    study = Study(
-        model=rewritten,
-        inputs=inputs,
-        mission_time=assignment.mission_time,
-        epistemic=_setting(read, "epistemic", EPISTEMIC)[0],
-        objective_default=_setting(read, "objective-default", OBJECTIVE)[0],
-        files=files,
-        subjects=tuple(survey.subjects),
-        transform=transform,
-    )
-    study = add_tables(study, read, matcher.groups, builder)
-    return replace(study, warnings=notices.lines())
+def attach(model: Model, sources: Sources, registry: Registry, **options: Any) -> Study:
+    """A study whose system priors are read but not allocated. The options are `Attachment`'s."""
+    return Attachment(model, sources, registry, **options).study()
+
+
+class Attachment:
+    """A model with its study files, data books and Python mappings. A later source wins."""
+
+    def __init__(
+        self,
+        model: Model,
+        sources: Sources,
+        registry: Registry,
+        *,
+        default: str | None = None,
+        error_factor: float | None = None,
+        mission_time: float | str = 8760.0,
+        transform: str | None = None,
+    ) -> None:
+        self.model, self._registry = model, registry
+        self._notices = Notices()
+        self._default = Default(default, error_factor, registry)
+        self._survey = survey = Survey(model)
+        self._files: dict[str, str] = {}
+        self._read = read = [embedded_source(survey, registry)]
+        for source in sources:
+            if isinstance(source, Mapping):
+                read.append(python_source(source, survey.by_name))
+            else:
+                read.append(_read_file(source, registry, self._default, self._notices, self._files))
+        if transform is not None:
+            read.append(Source(Record({"transform": transform}, Location("--transform"))))
+        self._mission_time = hours(mission_time, "the mission time")
+
+    def priors(self) -> list[SystemPrior]:
+        return stated_priors(self.model, self._read, Builder(self._registry, Notices()))
+
+    def draft(self, offers: Mapping[str, Portion]) -> Study:
+        """The study without its own `transform`, to learn which events take an offer."""
+        return self._assemble(Survey(self.model), Notices(), offers, draft=True)
+
+    def study(self, portions: Mapping[str, Portion] | None = None) -> Study:
+        """The finished study. Call it once."""
+        return self._assemble(self._survey, self._notices, portions or {}, draft=False)
+
+    def _assemble(
+        self, survey: Survey, notices: Notices, portions: Mapping[str, Portion], *, draft: bool
+    ) -> Study:
+        read, registry = self._read, self._registry
+        matcher = Matcher(survey, registry, notices)
+        for each in read:
+            matcher.add(each)
+        builder = Builder(registry, notices)
+        assignment = Assignment(survey, builder, self._default, self._mission_time)
+        assignment.apply(matcher.claims, portions)
+        rewriter = Rewriter(survey, builder, assignment)
+        rewritten = rewriter.model()
+        inputs = rewriter.inputs
+
+        transforms = (
+            registry.modifiers.find("transform").key.choices
+            if any("transform" in each.settings.keys for each in read)
+            else ()
+        )
+        transform, where = _setting(read, "transform", transforms)
+        if transform is not None and where is not None and not draft:
+            inputs = _transformed(inputs, transform, where, builder)
+        study = Study(
+            model=rewritten,
+            inputs=inputs,
+            mission_time=assignment.mission_time,
+            epistemic=_setting(read, "epistemic", EPISTEMIC)[0],
+            objective_default=_setting(read, "objective-default", OBJECTIVE)[0],
+            files=self._files,
+            subjects=tuple(survey.subjects),
+            transform=transform,
+        )
+        study = add_tables(study, read, matcher.groups, builder)
+        return replace(study, warnings=notices.lines())
 
 
 def _read_file(
@@ -121,18 +149,14 @@ def _setting(
 
 
 def _transformed(
-    inputs: dict[str, Input], auxiliary: set[str], name: str, where: Location, builder: Builder
+    inputs: dict[str, Input], name: str, where: Location, builder: Builder
 ) -> dict[str, Input]:
     start, end = "probabilistic", "possibilistic"
     if name == "insufficient-reason":
         start, end = end, start
     result = dict(inputs)
     for key, old in inputs.items():
-        if (
-            old.uncertainty.nature == start
-            and key not in auxiliary
-            and "transform" not in old.entry
-        ):
+        if old.uncertainty.nature == start and not old.auxiliary and "transform" not in old.entry:
             result[key] = builder.modified(old, "transform", name, where)
     if result == inputs:
         builder.notices.warn(f"{where}: '{name}' changes nothing, as no input is {start}")

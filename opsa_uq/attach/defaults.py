@@ -67,6 +67,30 @@ def is_flag(subject: Subject) -> bool:
     return subject.point in (0, 1)
 
 
+def _is_bare_factor(parameter: Subject, role: str) -> bool:
+    """Whether nothing shows that a parameter inside arithmetic says how often things fail."""
+    return role == "value" and parameter.quantity == "value" and not 0 < (parameter.point or 0) < 1
+
+
+def passed_over(survey: Survey, settled: set[Subject], chosen: set[Subject]) -> list[Subject]:
+    """The bare factors that several of the `chosen` subjects, each drawn apart, are made from."""
+    users = {subject: {subject} for subject in chosen}
+    bare, settings = set(), set()
+    for subject in (*survey.roots, *reversed(survey.order)):
+        for parameter, role in survey.uses[subject].parameters:
+            unit = survey.model.parameters[parameter.definition.name].unit
+            if role == SETTING or unit in _SETTING_UNITS:
+                settings.add(parameter)
+            elif subject in users and parameter not in settled:
+                users.setdefault(parameter, set()).update(users[subject])
+                if _is_bare_factor(parameter, role) and not is_flag(parameter):
+                    bare.add(parameter)
+    bare -= settings | chosen
+    return [
+        parameter for parameter in survey.order if parameter in bare and len(users[parameter]) > 1
+    ]
+
+
 def choose_subjects(
     survey: Survey, stated: Collection[Subject], fixed: Collection[Subject], uncertain: set[Subject]
 ) -> list[Subject]:
@@ -82,7 +106,7 @@ def choose_subjects(
             unit = survey.model.parameters[parameter.definition.name].unit
             if role == SETTING or (role != "scale" and unit in _SETTING_UNITS):
                 continue
-            if role != "value" or parameter.quantity != "value" or 0 < (parameter.point or 0) < 1:
+            if not _is_bare_factor(parameter, role):
                 yield parameter
 
     def below(subject: Subject) -> set[Subject]:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from opsa_uq.attach import deviates
 from opsa_uq.attach.building import Builder, find_kind
 from opsa_uq.attach.checks import check_point
-from opsa_uq.attach.defaults import DEFAULT, Default, choose_subjects
+from opsa_uq.attach.defaults import DEFAULT, Default, choose_subjects, passed_over
 from opsa_uq.attach.expressions import SETTING, TESTS, fold
 from opsa_uq.attach.matching import Claim, only_gives_value
 from opsa_uq.attach.notices import listing
 from opsa_uq.attach.records import POINT_KEYS, Record, same_number
-from opsa_uq.attach.study import Input, Subject
+from opsa_uq.attach.study import Input, Portion, Subject
 from opsa_uq.attach.survey import Survey
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.uncertainty import Kind
@@ -52,13 +53,17 @@ class Assignment:
         #: The subjects whose input multiplies their expression, which varies between sequences.
         self.scaled: set[Subject] = set()
         self._uncertain: set[Subject] = set()
+        #: Where the entry or the portion that replaced a subject's expression was stated.
+        self._places: dict[Subject, Location] = {}
 
-    def apply(self, claims: Mapping[Subject, Claim]) -> None:
+    def apply(self, claims: Mapping[Subject, Claim], portions: Mapping[str, Portion]) -> None:
+        """`portions` are offered to basic events, by their definitions' names."""
         for subject in (*self.survey.order, *self.survey.roots):
-            self._settle(subject, claims.get(subject))
+            offer = portions.get(subject.definition.name) if subject.type == "basic-event" else None
+            self._settle(subject, claims.get(subject), offer)
         if self._default.kind is not None:
             self._apply_default()
-        self._warn_of_broken_sharing(claims)
+        self._warn_of_broken_sharing()
 
     def value(self, expression: Expression) -> float:
         """An expression at the point values, outside any event tree."""
@@ -87,12 +92,16 @@ class Assignment:
         uses = self.survey.uses[subject]
         return uses.has_deviate or any(used in self._uncertain for used, _ in uses.parameters)
 
-    def _settle(self, subject: Subject, claim: Claim | None) -> None:
+    def _settle(self, subject: Subject, claim: Claim | None, offer: Portion | None) -> None:
         expression = subject.expression
         if expression is not None:
             subject.point = subject.model_value = self.value(expression)
             if plain := deviates.of_plain_numbers(expression):
                 subject.deviate = plain[1]
+        if claim is not None:
+            self._places[subject] = claim.record.where
+        if offer is not None and self._accepts(subject, claim, offer):
+            return
         record = None if claim is None else self._complete(subject, claim)
         gives_point = record is not None and any(key in record.keys for key in POINT_KEYS)
         if not gives_point and subject not in self.numbers:
@@ -103,6 +112,29 @@ class Assignment:
             subject not in self.numbers and self._inherits_uncertainty(subject)
         ):
             self._uncertain.add(subject)
+
+    def _accepts(self, subject: Subject, claim: Claim | None, offer: Portion) -> bool:
+        """Give an event its portion of a system prior, unless it is a flag or has its own prior."""
+        own = claim.record if claim else Record({}, offer.where)
+        plain = own.without(*self._builder.registry.modifiers.names())
+        added, value = dict(own.keys), subject.model_value
+        if only_gives_value(plain):
+            (key,) = plain.keys
+            value = own.number(key)
+            added = {"estimate": value, **own.without(key).keys}
+        elif plain.keys or self._inherits_uncertainty(subject):
+            return False
+        else:
+            self._check_model_value(subject)
+        if value in (0, 1) and not offer.named:
+            return False
+        self._state(subject, own.with_keys({**offer.keys, **added}), claim.group if claim else None)
+        made = self.inputs[subject]
+        self.inputs[subject] = replace(made, source=offer.source, notes=offer.notes + made.notes)
+        subject.entry, subject.allocated = added, True
+        self._uncertain.add(subject)
+        self._places.setdefault(subject, offer.where)
+        return True
 
     def _check_model_value(self, subject: Subject) -> None:
         value, expression = subject.model_value, subject.expression
@@ -188,7 +220,6 @@ class Assignment:
             value if value is not None and math.isfinite(value) else None,
             group=group,
             label=subject.definition.label,
-            defaulted=record.where == DEFAULT,
         )
         subject.point, subject.group = made.point, group
         subject.entry = {**record.keys, **({} if made.kind == "python" else {"kind": made.kind})}
@@ -205,16 +236,20 @@ class Assignment:
             message = "the model varies it between sequences, but this entry does not"
             self._notices.about(subject.name, message, record.where)
 
-    def _warn_of_broken_sharing(self, claims: Mapping[Subject, Claim]) -> None:
+    def _warn_of_broken_sharing(self) -> None:
         """Warn where entries cut events off from a parameter that tied them to others."""
         survey = self.survey
         users: dict[Subject, dict[Subject, None]] = {}
-        for subject in survey.subjects if claims else ():
+        for subject in survey.subjects if self._places else ():
             for used, role in survey.uses[subject].parameters:
                 if role != SETTING or used in self._uncertain:
                     users.setdefault(used, {})[subject] = None
         for parameter, subjects in users.items():
-            replaced = [s for s in subjects if s in claims and s.entry and s not in self.scaled]
+            replaced = [
+                s
+                for s in subjects
+                if s in self._places and (s.entry or s.allocated) and s not in self.scaled
+            ]
             groups = {s.group for s in subjects}
             if parameter in self._uncertain:
                 message = f"this entry replaces the uncertain parameter '{parameter.name}' here"
@@ -227,7 +262,7 @@ class Assignment:
             else:
                 continue
             for subject in replaced:
-                self._notices.about(subject.name, message, claims[subject].record.where)
+                self._notices.about(subject.name, message, self._places[subject])
 
     def _apply_default(self) -> None:
         default, survey = self._default, self.survey
@@ -256,6 +291,24 @@ class Assignment:
         self._warn_of_bare_numbers()
         if shared := {subject for subject in chosen if subject.type == "parameter"}:
             self._warn_of_exact_terms(shared, self._uncertain | stated)
+            self._spell_out_portions(shared)
+        for parameter in passed_over(survey, stated | self._uncertain, set(chosen)):
+            message = (
+                "this shared parameter has no unit and is not between 0 and 1, so it is taken as "
+                "exact and its users are drawn apart; give it a unit or an entry"
+            )
+            self._notices.about(parameter.name, message, DEFAULT)
+
+    def _spell_out_portions(self, defaulted: set[Subject]) -> None:
+        """Once a file carries the default on its parameter, an event would refuse its portion."""
+        reached = set(defaulted)
+        for subject in (*self.survey.order, *self.survey.roots):
+            if any(used in reached for used, _ in self.survey.uses[subject].parameters):
+                reached.add(subject)
+        if any(subject.allocated for subject in reached):
+            for subject, made in self.inputs.items():
+                if subject.allocated:
+                    subject.entry = made.entry
 
     def _warn_of_exact_terms(self, shared: set[Subject], settled: set[Subject]) -> None:
         """Where the default went on a shared parameter, a term added to that has none."""

@@ -32,8 +32,6 @@ class Rewriter:
         self._builder = builder
         self._assignment = assignment
         self.inputs: dict[str, Input] = {}
-        #: The standard inputs behind deviates whose arguments vary.
-        self.auxiliary: set[str] = set()
         # Each rewritten part, and whether its value varies, by sample or by sequence.
         self._done: dict[Expression, tuple[Expression, bool]] = {}
         self._varying = {parameter.definition.name for parameter in survey.reset}
@@ -127,12 +125,14 @@ class Rewriter:
                 roles[node] if roles[node] in ("probability", "frequency", "rate") else "value"
             )
             label = definition.label if definition else ""
-            if mean is None:
-                self.auxiliary.add(own_name)
+            auxiliary = mean is None
+            if auxiliary:
                 quantity, label = "value", f"the draw of a <{node.op}> whose arguments vary"
                 mean = keys.get("mean", 0.5)
             record = Record(keys, node.where or where)
-            made = self._builder.input(record, own_name, quantity, mean, label=label)
+            made = self._builder.input(
+                record, own_name, quantity, mean, label=label, auxiliary=auxiliary
+            )
             return self._add(made, record.where)
 
         def combine(

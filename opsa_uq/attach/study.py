@@ -28,8 +28,9 @@ class Input:
     label: str = ""
     #: Where it was stated: "file:line", "--default" or "Python".
     source: str = ""
-    #: Whether `--default` supplied it, rather than a statement about this input.
-    defaulted: bool = False
+    #: Whether it is the standard draw behind a deviate whose arguments vary. Its level must stay
+    #: apart from theirs, or the deviate's own distribution changes.
+    auxiliary: bool = False
     #: The uncertainty before each modifier was applied, beside that modifier's name.
     before: tuple[tuple[str, Uncertainty], ...] = ()
     #: The sources of a combination.
@@ -58,6 +59,20 @@ class Subject:
     group: str | None = None
     #: The entry that says the same as `expression`, if that is one deviate of plain numbers.
     deviate: Mapping[str, Any] | None = None
+    #: Whether it took a `Portion`. Then `entry` has only what the sources added to that.
+    allocated: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portion:
+    """What a system prior offers a basic event, which takes it if it has no prior of its own."""
+
+    keys: Mapping[str, Any]
+    where: Location
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    #: Whether a share names the event, so that a value of 0 or 1 is no flag.
+    named: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +130,9 @@ class SystemPrior:
     gate: str
     prior: Input
     shares: Mapping[str, float] = field(default_factory=dict)
-    where: Location | None = None
+    where: Location
+    #: The inputs under the gate, if any was allocated. They recombine only when drawn apart.
+    inputs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -142,3 +159,12 @@ class Study:
     transform: str | None = None
     #: The keys of each `[[condition]]`, `[[prior]]` and so on that applies, by the list's name.
     tables: Mapping[str, tuple[Mapping[str, Any], ...]] = field(default_factory=dict)
+
+    def warnings_under(self, epistemic: str | None) -> list[str]:
+        """What an analysis must add to `warnings` under this epistemic dependence."""
+        return [
+            f"{prior.where}: perfect epistemic dependence draws the inputs under '{prior.gate}' at "
+            "one level, so they do not recombine to its [[prior]]"
+            for prior in self.priors
+            if epistemic == "perfect" and len(prior.inputs) > 1
+        ]

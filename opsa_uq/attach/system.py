@@ -52,6 +52,10 @@ def add_tables(
     return _with_conditions(study, tables["condition"], builder)
 
 
+def stated_priors(model: Model, sources: Sequence[Source], builder: Builder) -> list[SystemPrior]:
+    return [_prior(record, model, builder) for record in _latest("prior", sources, builder.notices)]
+
+
 def add_conditions(
     study: Study, conditions: Iterable[Mapping[str, Any]], registry: Registry
 ) -> Study:

@@ -9,7 +9,11 @@ DEFAULT = {"default": "interval", "error_factor": 4}
 
 def test_what_the_default_covers(shop, plant):
     study = shop.attach(plant, **DEFAULT)
-    supports = {name: shop.support(made) for name, made in study.inputs.items() if made.defaulted}
+    supports = {
+        name: shop.support(made)
+        for name, made in study.inputs.items()
+        if made.source == "--default"
+    }
     assert supports == {
         "rate": (2.5e-6, 4e-5),
         "A": (0.0025, 0.04),
@@ -94,3 +98,19 @@ def test_a_term_added_to_a_shared_parameter_is_warned_of(shop):
     events = {"A": p, "B": shop.op("add", p, 0.01), "C": shop.op("sub", 1, p), "D": 0.1}
     (warning,) = shop.attach(shop.model(events, {"p": 1e-4}), **DEFAULT).warnings
     assert warning.startswith("--default: 'B': only the part")
+
+
+@pytest.mark.parametrize(("entries", "warned"), [({}, True), ({"k": 2.5}, False)])
+def test_a_shared_factor_that_stays_exact_is_warned_of(shop, entries, warned):
+    op, ref = shop.op, shop.ref
+    events = {
+        "A": op("mul", ref("k"), 0.01, ref("own")),
+        "B": op("mul", ref("k"), 1e-4, ref("time")),
+        "C": op("exponential", 1e-4, ref("time")),
+    }
+    model = shop.model(events, {"k": 2.5, "own": 3, "time": 24})
+    study = shop.attach(model, entries, **DEFAULT)
+    assert set(study.inputs) == set(events)
+    assert [text.split(" has no unit")[0] for text in study.warnings] == [
+        "--default: 'k': this shared parameter"
+    ] * warned

@@ -110,3 +110,9 @@ def test_a_deviate_with_no_spread_is_a_number(shop):
 def test_bad_arguments(shop, deviate):
     with pytest.raises(InputError, match=rf"model\.xml:2: in <{deviate[0]}>"):
         shop.attach(shop.model({"A": shop.op(*deviate)}))
+
+
+def test_only_the_draw_behind_a_nested_deviate_is_auxiliary(shop):
+    nested = shop.op("uniform-deviate", 0, shop.ref("top"))
+    study = shop.attach(shop.model({"A": nested}, {"top": shop.op("beta-deviate", 1, 9)}))
+    assert {n: made.auxiliary for n, made in study.inputs.items()} == {"top": False, "A#1": True}

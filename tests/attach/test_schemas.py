@@ -4,7 +4,7 @@ import tomllib
 import pytest
 from jsonschema import Draft202012Validator
 
-from opsa_uq import resources
+from opsa_uq import choices, resources
 from opsa_uq.attach import records, system
 from opsa_uq.attach.building import keys_of
 from opsa_uq.attach.embedded import attributes_for
@@ -28,9 +28,9 @@ def test_the_schemas_list_what_the_code_knows():
         Draft202012Validator.check_schema(each.schema)
     top, tables = STUDY.schema["properties"], STUDY.schema["$defs"]
     assert set(top) == set(records.STUDY_KEYS)
-    assert top["epistemic"]["enum"] == list(system.EPISTEMIC)
+    assert top["epistemic"]["enum"] == list(choices.EPISTEMIC)
     assert top["transform"]["enum"] == list(installed().modifiers.find("transform").key.choices)
-    assert tables["condition"]["properties"]["cause"]["enum"] == list(system.CAUSES)
+    assert tables["condition"]["properties"]["cause"]["enum"] == list(choices.CAUSES)
     states = tables["objective"]["properties"]["dependence"]["enum"]
     assert states == list(system.OBJECTIVE_DEPENDENCE)
     listed = {n: set(t["properties"]) for n, t in tables.items() if n.startswith("kind-")}
