@@ -14,11 +14,11 @@ from opsa_uq.allocate.gate import Gate, Sample
 from opsa_uq.allocate.shares import check_shares, idle_shares, names_under
 from opsa_uq.allocate.target import Misfit, Target
 from opsa_uq.attach import Attachment
+from opsa_uq.attach.deviates import STANDARD_UNIFORM
 from opsa_uq.attach.notices import listing
 from opsa_uq.attach.study import Portion, Study, SystemPrior
 from opsa_uq.errors import InputError
 
-_ANY_PROBABILITY = {"kind": "beta", "alpha": 1.0, "beta": 1.0}
 #: A misfit gets a warning from this gap between the CDFs, or this ratio of means or percentiles.
 _NOTABLE_GAP, _NOTABLE_RATIO = 0.02, 1.1
 #: A prior with more mass than this where the gate cannot go is refused.
@@ -41,7 +41,7 @@ def allocate(attachment: Attachment, priors: Sequence[SystemPrior]) -> Study:
     for prior, names in zip(priors, below, strict=True):
         check_shares(model, prior)
         for name in names:
-            offers[name] = Portion(keys=_ANY_PROBABILITY, where=prior.where, named=name in named)
+            offers[name] = Portion(keys=STANDARD_UNIFORM, where=prior.where, named=name in named)
     draft = attachment.draft(offers)
     takers = {s.definition.name: s.name for s in draft.subjects if s.allocated}
     gates = [

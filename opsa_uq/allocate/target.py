@@ -65,7 +65,9 @@ class Target:
         size = self.mean * (1 - self.mean) / self._variance - 1
         alpha, beta = (float(f"{size * part:.11g}") for part in (self.mean, 1 - self.mean))
         levels = np.linspace(0.001, 0.999, 41)
-        same = np.allclose(betaincinv(alpha, beta, levels), self.quantiles(levels), 1e-7, 1e-300)
+        own = self.quantiles(levels)
+        scale = np.clip(own, 1e-290, self._variance**0.5)
+        same = (np.abs(betaincinv(alpha, beta, levels) - own) <= 1e-6 * scale).all()
         return (alpha, beta) if same else None
 
     def mass_outside(self, low: float, high: float) -> float:

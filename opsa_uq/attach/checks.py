@@ -115,18 +115,28 @@ def mass_beyond(uncertainty: Uncertainty, limit: float, *, above: bool) -> float
 
 def middle_of_mean(uncertainty: Uncertainty) -> float:
     """The midpoint of the bounds on the mean."""
+
+    def average(levels: Array, weights: Array) -> float:
+        low, high = uncertainty.quantile_bounds(levels)
+        with np.errstate(invalid="ignore"):
+            middle = (low + high) / 2
+            mean, size = (np.average(x, weights=weights) for x in (middle, np.abs(middle)))
+        return 0.0 if abs(mean) < 1e-12 * size else float(mean)
+
+    def by_log_odds(count: int) -> float:
+        """Even steps in the level's log-odds reach far into both tails."""
+        levels = 1 / (1 + np.exp(-(np.arange(-count, count) + 0.5) * (36 / count)))
+        return average(levels, levels * levels[::-1])
+
     if uncertainty.breaks is not None:
         edges = np.array([0.0, *sorted(uncertainty.breaks), 1.0])
-        levels, weights = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+        mean = average((edges[:-1] + edges[1:]) / 2, np.diff(edges))
     else:
-        # Even steps in the level's log-odds reach far into both tails.
-        levels = 1 / (1 + np.exp(-(np.arange(-9000, 9000) + 0.5) * 0.004))
-        weights = levels * levels[::-1]
-    low, high = uncertainty.quantile_bounds(levels)
-    with np.errstate(invalid="ignore"):
-        middle = (low + high) / 2
-        mean, size = (np.average(x, weights=weights) for x in (middle, np.abs(middle)))
-    return 0.0 if abs(mean) < 1e-12 * size else float(f"{mean:.13g}")
+        # A smooth distribution needs few steps, and some quantile functions are slow.
+        mean = by_log_odds(163) if uncertainty.nature == "probabilistic" else math.nan
+        if math.isnan(mean) or not math.isclose(mean, by_log_odds(127), rel_tol=1e-12):
+            mean = by_log_odds(9000)
+    return float(f"{mean:.13g}")
 
 
 def check_point(value: float, quantity: str, what: str, where: Location | None) -> None:

@@ -307,3 +307,16 @@ def test_an_exact_component_that_cuts_off_part_of_the_prior_is_warned_of(system)
     model = system(PAIR, study(beta(1, 99), {"name": "C1", "kind": "point", "value": 0.002}))
     (warning,) = model.warnings
     assert f"contradicts the {1 - 0.998**99:.0%} of it outside [0.002, 1]" in warning
+
+
+def test_a_narrow_prior_is_not_mistaken_for_a_beta(system):
+    model = system(PAIR, study({"kind": "uniform", "lower": 0.3, "upper": 0.3 + 1e-8}))
+    assert inputs(model)["C1"]["notes"][0].startswith("fitted")
+
+
+def test_a_data_book_written_from_the_study_leaves_the_allocation_alone(system, tmp_path):
+    entry = {"name": "C1", "evidence": {"failures": 1, "demands": 90}}
+    model = system(PAIR, study(beta(2, 38), entry), {"C1": 0.01})
+    assert "[[prior]]" in convert(model, tmp_path / "book.csv")[0]
+    again = system(PAIR, [study(beta(2, 38)), tmp_path / "book.csv"], {"C1": 0.01})
+    assert inputs(again) == inputs(model)
