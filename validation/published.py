@@ -14,7 +14,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 
 def _number(value: float, digits: int) -> str:
-    if value == 0 or abs(value) >= 0.01:
+    if value == 0 or round(abs(value), 6) >= 0.01:
         return f"{value:.{digits}g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{float(mantissa):g}e{int(exponent)}"

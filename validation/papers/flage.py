@@ -56,7 +56,7 @@ _AS_PRINTED = Case(
     partial(_figures, "high", {"B1": {"kind": "beta", "alpha": 1, "beta": 2}}),
     _row("high", "hybrid").published,
     "Table I prints Beta(1, 2) for the high case. Table II comes from Beta(1, 4), which the other "
-    "rows here use.",
+    "rows for that case use.",
 )
 
 TABLES = [

@@ -37,6 +37,8 @@ def _product(samples: int) -> Figures:
 
 @cache
 def _process(number: int, samples: int) -> opsa_uq.Result:
+    # In the third, the data leaves only one sample in twelve effective.
+    samples *= 10 if number == 3 else 1
     return evaluated(example("guarro", "model.xml", f"process-{number}.toml"), "S", samples)
 
 

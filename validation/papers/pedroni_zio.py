@@ -38,7 +38,7 @@ _NOTES = {
     "VI.B.C1.perf": "The 95th percentile is 0.009 x 0.008 exactly. The printed one is the 94.3rd.",
     "V.T2": "Positive dependence can only raise the probability, so the lower end must be T1's.",
     "V.T3": "The printed range is wider at both ends than a bound that holds under any coupling.",
-    "V.T4": "The lower end is exactly 0, since the two subsystems may never fail together.",
+    "V.T4": "The lower end is exactly 0, since the two subsystems could exclude each other.",
 }
 
 
