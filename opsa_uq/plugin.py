@@ -1,5 +1,7 @@
 """Everything that a plugin may import from opsa-uq."""
 
+import re as _re
+
 from opsa_uq.errors import InputError, LimitError, Location, suggestion
 from opsa_uq.hooks.conformance import check_plugin
 from opsa_uq.hooks.entry import EntryReader
@@ -7,9 +9,14 @@ from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
 from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.specifications import hookimpl
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
+from opsa_uq.read.tables import protect as protect_cell
 from opsa_uq.read.tables import read_table
 from opsa_uq.read.text import read_text
 from opsa_uq.read.xml import read_xml
+from opsa_uq.report.render import printable as _printable
+from opsa_uq.report.sentences import figure as format_number
+from opsa_uq.report.sentences import percent as format_percent
+from opsa_uq.report.sentences import span as format_range
 
 __all__ = [
     "Array",
@@ -29,9 +36,19 @@ __all__ = [
     "Uncertainty",
     "Writer",
     "check_plugin",
+    "format_number",
+    "format_percent",
+    "format_range",
     "hookimpl",
+    "plain_text",
+    "protect_cell",
     "read_table",
     "read_text",
     "read_xml",
     "suggestion",
 ]
+
+
+def plain_text(text: str) -> str:
+    """With control characters, and others that XML cannot hold, spelled out as escapes."""
+    return _re.sub(r"[\ud800-\udfff\ufffe\uffff]", lambda x: ascii(x[0])[1:-1], _printable(text))

@@ -1,0 +1,248 @@
+"""What a result rests on: inputs, assumptions, method and provenance."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from opsa_uq.plugin import format_number, format_percent
+from opsa_uq_html.blocks import (
+    Block,
+    Heading,
+    Items,
+    Record,
+    Section,
+    Table,
+    Terms,
+    Text,
+    bounds,
+    counted,
+    table_of,
+)
+
+_EVENTS = {
+    "independent": "Basic events fail independently, apart from the model's common-cause groups.",
+    "stated": "Basic events are dependent as the study states, and otherwise independent.",
+    "unknown": "Nothing is assumed about dependence between basic events.",
+}
+_ESTIMATES = {
+    "independent": "An error in one estimate says nothing about another, except within a group.",
+    "perfect": "All estimates are drawn at one level, as if they came from one source.",
+    "hybrid": "Possibility distributions share one level; other estimates are independent.",
+    "unknown": "Nothing is assumed about dependence between the estimates.",
+}
+_LOGIC = {
+    "exact": "The logic is solved exactly, with no cut-off and no rare-event approximation.",
+    "enclosure": "The logic was too large to solve exactly. What was left out widens the bounds.",
+    "cut sets": "The model's substitutions are applied to minimal cut sets.",
+}
+_INPUTS_SHOWN = 60
+
+
+def sections(document: Record) -> Iterator[Section]:
+    parts = {
+        "Inputs": _inputs,
+        "Assumptions": _assumptions,
+        "Method": _method,
+        "Warnings": _warnings,
+        "Provenance": _provenance,
+    }
+    for title, part in parts.items():
+        if blocks := list(part(document)):
+            yield Section(title, blocks)
+
+
+def _inputs(document: Record) -> Iterator[Block]:
+    if (inputs := document.get("inputs")) is None:
+        return
+    if not inputs:
+        yield Text("No input is uncertain: every number is the point value that was given.")
+        return
+    drivers = [
+        x for record in document["results"] for x in record.get("drivers", {}).get("inputs", ())
+    ]
+    rank = {name: at for at, x in reversed(list(enumerate(drivers))) for name in x["inputs"]}
+    inputs = sorted(inputs, key=lambda entry: rank.get(entry["name"], len(drivers)))
+    order = ", with those that drive the width first" * bool(drivers)
+    yield Text(
+        f"{counted(len(inputs), 'uncertain input')}{order}. Every other number is taken as exact."
+    )
+    # Provenance has each file's whole path.
+    paths = [file["path"] for file in document.get("provenance", {}).get("files", ())]
+    parents = {str(PurePath(path).parent) for path in paths}
+    folder = f"{parents.pop()}{os.sep}" if len(parents) == 1 else ""
+    columns = {
+        "Input": ["\n".join(filter(None, (x["name"], x.get("label")))) for x in inputs],
+        "What is known": ["\n".join(_knowledge(x)) for x in inputs],
+        "#Point value": [format_number(x["point"]) for x in inputs],
+        "#Mean": [bounds(x["mean"]) for x in inputs],
+        "Source": [x["source"].removeprefix(folder) for x in inputs],
+    }
+    yield table_of(columns, _INPUTS_SHOWN if len(inputs) <= _INPUTS_SHOWN else 15)
+
+
+def _knowledge(entry: Record) -> Iterator[str]:
+    yield entry["description"]
+    if entry.get("group"):
+        yield f"In the group {entry['group']}"
+    for state in entry.get("before", ()):
+        yield f"Before {state['modifier']}: {state['description']}"
+    for number, state in enumerate(entry.get("sources", ()), 1):
+        yield f"Source {number}: {state['description']}"
+    yield from entry.get("notes", ())
+
+
+def _methods(document: Record) -> list[Record]:
+    records = document["results"]
+    measures = [
+        m for x in records for event in x.get("events", ()) for m in event["measures"].values()
+    ]
+    return [record["method"] for record in (*records, *measures) if "method" in record]
+
+
+def _distinct(methods: Sequence[Record], key: str) -> list[Any]:
+    return list(dict.fromkeys(method[key] for method in methods if key in method))
+
+
+def _assumptions(document: Record) -> Iterator[Block]:
+    methods, settings = _methods(document), document.get("provenance", {}).get("settings", {})
+    meanings: dict[str, str] = {}
+    for noun, key, texts in (("Events", "objective", _EVENTS), ("Estimates", "name", _ESTIMATES)):
+        if key != "name" or any(x.get("algorithm") != "one evaluation" for x in methods):
+            meanings |= {f"{noun}: {x}": texts.get(x, "") for x in _distinct(methods, key)}
+    if kind := settings.get("default"):
+        factor = settings.get("error_factor")
+        meanings["Default uncertainty"] = (
+            f"An input with none of its own was given the kind “{kind}”"
+            + (f", with an error factor of {factor:g}" if factor else "")
+            + ". That is a choice of the analyst, not data."
+        )
+    if settings.get("sequences"):
+        meanings["Sequences summed"] = ", ".join(settings["sequences"])
+    if settings.get("cause"):
+        meanings["Cause of the failure"] = settings["cause"]
+    if "period" in settings and any("duration" in record for record in document["results"]):
+        meanings["Risk increase"] = (
+            f"The risk in this case less the normal risk, "
+            f"times the duration over {settings['period']:g} h."
+        )
+    if "mission_time" in settings:
+        meanings["Mission time"] = (
+            f"{settings['mission_time']:g} h, wherever the model refers to it."
+        )
+    meanings["The model"] = (
+        "Its logic is taken as right. The bounds cover nothing that it leaves out."
+    )
+    yield Terms(meanings)
+
+
+def _method(document: Record) -> Iterator[Block]:
+    if not (methods := _methods(document)):
+        return
+    logic = _distinct(methods, "logic")
+    some = "For some results: " * (len(logic) > 1)
+    parts: dict[str, Iterable[str]] = {
+        "Proved": _proved(methods, [some + _LOGIC["exact"]] * ("exact" in logic)),
+        "Sampled": _sampled([method for method in methods if method.get("sampled")], methods),
+        "Approximated": [
+            *(some + _LOGIC.get(x, x) for x in logic if x != "exact"),
+            *_slack(methods),
+            "Figures here are rounded to the nearest; the JSON and the tables keep every digit.",
+        ],
+    }
+    yield Terms({title: text for title, texts in parts.items() if (text := " ".join(texts))})
+    if notes := dict.fromkeys(note for method in methods for note in method.get("notes", ())):
+        yield Heading("Notes on the calculation")
+        yield Items(list(notes))
+
+
+def _algorithms(methods: Sequence[Record]) -> str:
+    names = _distinct(methods, "algorithm")
+    return f" ({'; '.join(names)})" if names else ""
+
+
+def _proved(methods: Sequence[Record], logic: list[str]) -> Iterator[str]:
+    yield from logic
+    if any(method.get("sampled") for method in methods):
+        yield (
+            "Each sample gives every input an interval, and the interval computed from them holds "
+            "every value that the model can take there, apart from floating-point rounding."
+        )
+    if certain := [method for method in methods if not method.get("sampled")]:
+        which = "The results" if len(certain) == len(methods) else "Some results"
+        yield f"{which} were computed without sampling{_algorithms(certain)}."
+
+
+def _sampled(sampled: Sequence[Record], methods: Sequence[Record]) -> Iterator[str]:
+    if not sampled:
+        yield "Nothing."
+        return
+    counts = " or ".join(f"{count:,}" for count in sorted(_distinct(sampled, "samples")))
+    yield (
+        f"Means, quantiles and probabilities are estimated from {counts} samples"
+        f"{_algorithms(sampled)}, so each end has a sampling error, in either direction."
+    )
+    if len(methods) == 1 and (errors := sampled[0].get("standard_error")):
+        lower, upper = (format_number(errors[end], 2) for end in ("lower", "upper"))
+        yield f"The standard errors of the mean's ends are {lower} and {upper}."
+    else:
+        yield "The JSON and the tables give each result's standard errors."
+    if effective := _distinct(sampled, "effective_samples"):
+        yield f"Weighting by the system evidence leaves {min(effective):,.0f} effective samples."
+
+
+def _slack(methods: Sequence[Record]) -> Iterator[str]:
+    gaps = [max(method["gap"].values()) for method in methods if "gap" in method]
+    if any(gaps):
+        yield (
+            "The bounds may be wider than they need be: each end of a mean is within "
+            f"{format_percent(max(gaps)).removeprefix('under ')} of its width from a value that "
+            "the inputs can really give."
+        )
+    elif gaps:
+        which = "Both" if len(gaps) == len(methods) else "Where it was measured, both"
+        yield f"{which} ends of the mean are really reached, so its bounds are sharp."
+    if len(gaps) < len(methods):
+        which = "some of the" if gaps else "the"
+        yield f"How much wider than necessary {which} bounds are was not measured."
+
+
+def _warnings(document: Record) -> Iterator[Block]:
+    warnings = document.get("warnings", ())
+    yield Table([], [[warning] for warning in warnings]) if warnings else Text("None.")
+
+
+def _provenance(document: Record) -> Iterator[Block]:
+    if not (known := document.get("provenance")):
+        return
+    if known.get("command"):
+        yield Text("This command reproduces the result from the files below:")
+        yield Text(known["command"], "command")
+    else:
+        yield Text("No command reproduces this result, since Python objects took part in it.")
+    if files := known.get("files"):
+        yield Table(["File", "SHA-256"], [[file["path"], file["sha256"]] for file in files], 6)
+    settings = [
+        f"{name.replace('_', '-')} = {_setting(value)}"
+        for name, value in known.get("settings", {}).items()
+        if value not in (None, [])
+    ]
+    providers: dict[str, list[str]] = {}
+    for plugin in known.get("plugins", ()):
+        providers.setdefault(f"{plugin['distribution']} {plugin['version']}", []).append(
+            plugin["name"]
+        )
+    facts = {
+        "Settings": "; ".join(settings),
+        "Versions": ", ".join(f"{name} {x}" for name, x in known.get("versions", {}).items()),
+        "Plugins": "; ".join(f"{', '.join(names)} ({x})" for x, names in providers.items()),
+    }
+    yield Terms({name: text for name, text in facts.items() if text})
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)

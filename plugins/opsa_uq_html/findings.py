@@ -1,0 +1,267 @@
+"""What each command found: the conclusion that opens the report, and the sections that back it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from opsa_uq.plugin import format_number
+from opsa_uq_html import target
+from opsa_uq_html.blocks import (
+    Block,
+    Heading,
+    Record,
+    Section,
+    Table,
+    Terms,
+    Text,
+    bounds,
+    counted,
+    picture,
+    table_of,
+)
+from opsa_uq_plots import panels
+from opsa_uq_plots.bands import quantity_of
+
+_MEASURES = {
+    "birnbaum": "The risk with the event failed, less the risk with it working.",
+    "fussell-vesely": "The share of the risk that would go if the event never failed.",
+    "criticality": "The event's probability times its Birnbaum measure, as a share of the risk.",
+    "raw": "Risk achievement worth: the factor by which the risk rises if the event fails.",
+    "rrw": "Risk reduction worth: the factor by which the risk falls if it never fails.",
+}
+_ROWS_CAPTION = Text(
+    "A diamond is the point value. A thick bar bounds the mean, and a thin line runs from the "
+    "least that the lowest quantile can be to the most that the highest can be.",
+    "caption",
+)
+
+
+class Findings(NamedTuple):
+    title: str
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+
+
+def findings_of(document: Record) -> Findings:
+    command, records = document.get("command", "evaluate"), document["results"]
+    if not records:
+        return Findings("No results", [Text("There is nothing to report.", "conclusion")], [])
+    special: dict[str, Callable[[Sequence[Record]], Findings]] = {
+        "screen": _screen,
+        "cutsets": _cut_sets,
+        "importance": _importance,
+        "compare": _comparison,
+    }
+    return special.get(command, _risk)(records)
+
+
+def _subject(records: Sequence[Record]) -> str:
+    names = list(dict.fromkeys(record["target"] for record in records))
+    return ", ".join(names) if len(names) <= panels.DETAILED else counted(len(names), "target")
+
+
+def _leading(records: Sequence[Record]) -> Sequence[Record]:
+    """Those that the opening speaks of."""
+    totals = [record for record in records if record["target"] == "total"]
+    return records if len(records) <= panels.DETAILED else totals or records[: panels.DETAILED]
+
+
+def _risk(records: Sequence[Record]) -> Findings:
+    ranked, several = panels.largest_first(records), len(records) > 1
+    detailed = list(records)
+    if len(records) > panels.DETAILED:
+        explained = [
+            x for x in records if x["target"] == "total" or x.keys() & {"cutsets", "drivers"}
+        ]
+        detailed = explained[: panels.DETAILED] or ranked[:1]
+    opening: list[Block] = []
+    for record in detailed:
+        opening += [Heading(record["target"])] * several
+        opening += target.conclusion(record)
+    sections = [x for record in detailed for x in target.sections(record, len(detailed) > 1)]
+    if len(records) > len(detailed):
+        opening.append(Text(f"All {len(records):,} targets are ranked under “Every target”."))
+        quantities = [quantity_of(record) for record in ranked]
+        names: dict[str, Sequence[str]] = {"Target": [record["target"] for record in ranked]}
+        if len(set(quantities)) > 1:
+            names["Quantity"] = quantities
+        blocks: list[Block] = [
+            picture(panels.ranking(records)),
+            _ROWS_CAPTION,
+            target.overview(names, ranked),
+        ]
+        sections.append(Section("Every target", blocks))
+    kind = "Precursor analysis" if "verdict" in records[0] else "Risk"
+    return Findings(f"{kind}: {_subject(records)}", opening, sections)
+
+
+def _screen(records: Sequence[Record]) -> Findings:
+    first, verdicts = records[0], Counter(record["verdict"] for record in records)
+    tally = "; ".join(
+        f"{panels.VERDICTS.get(verdict, 'with a point value only').lower()}: {count:,}"
+        for verdict, count in verdicts.items()
+    )
+    above = sum(record["point_exceeds"] for record in records)
+    opening = [
+        Text(
+            f"Of {counted(len(records), 'event')}, each failed alone for {first['duration']:g} h, "
+            f"{first['failed'][0]} raises the risk most, by {format_number(first['point'])} at the "
+            "point values.",
+            "conclusion",
+        ),
+        Text(
+            f"The point value is above the threshold for {counted(above, 'event')}. Verdicts "
+            f"({tally}) need bounds. {target.verdict_rule(first)}"
+        ),
+    ]
+    table = target.overview({"Event": [record["failed"][0] for record in records]}, records)
+    blocks: list[Block] = [picture(panels.screening(records)), _ROWS_CAPTION, table]
+    return Findings(f"Screening: {_subject(records)}", opening, [Section("The ranking", blocks)])
+
+
+def _cut_sets(records: Sequence[Record]) -> Findings:
+    leading, sections = _leading(records), []
+    opening = [
+        Text(f"{x['target']} has {counted(x['count'], 'minimal cut set')}.", "conclusion")
+        for x in leading
+    ]
+    opening.append(
+        Text(
+            "A minimal cut set is a smallest combination of failures that leads to the outcome. "
+            "Counts are exact, within any cut-off or order limit in the settings. Values are taken "
+            "at the point values, with independent events."
+        )
+    )
+    for record in leading:
+        blocks: list[Block] = list(target.approximations(record))
+        if sets := record["cutsets"]:
+            blocks.append(Text(f"The first {len(sets):,} of {record['count']:,} are listed."))
+            blocks += [picture(panels.cut_sets(record)), target.cut_set_table(sets, 25)]
+        sections += [Section(f"{record['target']}: cut sets", blocks)] * bool(blocks)
+    if len(records) > len(leading):
+        firsts: list[Record] = [x["cutsets"][0] if x["cutsets"] else {} for x in records]
+        columns = {
+            "Target": [x["target"] for x in records],
+            "#Cut sets": [f"{x['count']:,}" for x in records],
+            "The leading one": [" · ".join(x.get("events", ())) for x in firsts],
+            "#Its value": [format_number(x.get("probability")) for x in firsts],
+        }
+        sections.append(Section("Every target", [_only_some(), table_of(columns)]))
+    return Findings(f"Minimal cut sets: {_subject(records)}", opening, sections)
+
+
+def _only_some() -> Text:
+    return Text("Choose a target with --target to see it in full, or write .xlsx for them all.")
+
+
+def _importance(records: Sequence[Record]) -> Findings:
+    opening, sections, leading = [], [], _leading(records)
+    for record in leading:
+        names = [entry["event"] for entry in record["events"]]
+        risk = f"{record['target']} ({quantity_of(record)} {format_number(record['point'])})"
+        if not names:
+            opening.append(Text(f"No event bears on {risk}.", "conclusion"))
+            continue
+        others = f", ahead of {' and '.join(names[1:3])}" * (len(names) > 1)
+        text = f"At the point values, {names[0]} contributes most to {risk}{others}."
+        opening.append(Text(text, "conclusion"))
+        sections.append(Section(f"{record['target']}: the ranking", list(_ranking(record))))
+    if len(records) > len(leading):
+        columns = {
+            "Target": [x["target"] for x in records],
+            "#Point value": [format_number(x["point"]) for x in records],
+            "Leading events": [" · ".join(e["event"] for e in x["events"][:3]) for x in records],
+        }
+        sections.append(Section("Every target", [_only_some(), table_of(columns)]))
+    return Findings(f"Importance: {_subject(records)}", opening, sections)
+
+
+def _ranking(record: Record) -> Iterator[Block]:
+    events = record["events"]
+    names = list(events[0]["measures"])
+    yield picture(panels.importance(record))
+    yield _ROWS_CAPTION
+    if meanings := {name: _MEASURES[name] for name in names if name in _MEASURES}:
+        yield Terms(meanings)
+    if bounded := [x for x in events if any("method" in m for m in x["measures"].values())]:
+        yield Heading("Bounds on the mean of each measure")
+        yield Text("Where two events' ranges overlap, these bounds do not settle their order.")
+        rows = [
+            [x["event"], *(bounds(x["measures"][n].get("mean")) for n in names)] for x in bounded
+        ]
+        yield Table(["Event", *(f"#{name}" for name in names)], rows)
+    yield Heading("Point values")
+    rows = [
+        [
+            x["event"],
+            format_number(x["probability"]),
+            *(format_number(x["measures"][name]["point"]) for name in names),
+        ]
+        for x in events
+    ]
+    yield Table(["Event", "#Probability", *(f"#{name}" for name in names)], rows)
+
+
+def _comparison(records: Sequence[Record]) -> Findings:
+    opening, sections, groups = [], [], panels.by_target(records)
+    drawn = {record["target"] for record in _leading([cases[0] for cases in groups])}
+    for cases in groups:
+        first, blocks = cases[0], list[Block]()
+        if first["target"] in drawn:
+            opening.append(Text(_contrast(cases), "conclusion"))
+            opening += [Text(target.situation(first))] if "verdict" in first else []
+            ranges, bands = map(picture, panels.comparison(cases))
+            blocks += [ranges, _ROWS_CAPTION, bands]
+        sections.append(Section(f"{first['target']}: the assumptions", [*blocks, *_cases(cases)]))
+    return Findings(f"Assumptions compared: {_subject(records)}", opening, sections)
+
+
+def _contrast(cases: Sequence[Record]) -> str:
+    first = cases[0]
+    worst = max(cases, key=lambda case: float(case["indicators"]["p95_upper"]))
+    ends = [format_number(case["indicators"]["p95_upper"]) for case in (first, worst)]
+    text = (
+        f"The 95% quantile of the {quantity_of(first)} of {first['target']} is at most {ends[0]} "
+        f"in the first case ({panels.case_name(first)})"
+    )
+    if ends[0] == ends[1]:
+        text += ", and no other case raises that."
+    else:
+        text += f", and up to {ends[1]} in the worst ({panels.case_name(worst)})."
+    if "verdict" in first:
+        same = len({case["verdict"] for case in cases}) == 1
+        text += f" The verdict {'is the same in all' if same else 'depends on the assumption'}."
+    return text
+
+
+def _cases(cases: Sequence[Record]) -> Iterator[Block]:
+    names = [panels.case_name(case) for case in cases]
+    yield target.overview({"Assumption": names}, cases)
+    yield Text(
+        "Each figure below is a ratio to the first case. E_INS is the midpoint of the bounds on "
+        "the mean, and d is their width over that midpoint."
+    )
+    titles = {
+        "p95_lower": "95% quantile, least",
+        "p95_upper": "95% quantile, most",
+        "e_ins": "E_INS",
+        "d": "d",
+    }
+    ratios = {
+        f"#{x}": [format_number(case["ratios"][key]) for case in cases] for key, x in titles.items()
+    }
+    yield table_of({"Assumption": names, **ratios})
+    if pairs := cases[0].get("pairs"):
+        yield Heading("Pairs of events whose dependence would raise the point value most")
+        rows = [
+            [
+                " · ".join(x["events"]),
+                x["dependence"],
+                format_number(x["point"]),
+                format_number(x["ratio"]),
+            ]
+            for x in pairs
+        ]
+        yield Table(["Events", "Dependence", "#Point value", "#Ratio"], rows)

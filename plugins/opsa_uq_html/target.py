@@ -1,0 +1,256 @@
+"""The sections on one target's risk, or on the increase in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from opsa_uq.plugin import format_number, format_percent
+from opsa_uq_html.blocks import (
+    Block,
+    Heading,
+    Record,
+    Section,
+    Share,
+    Table,
+    Terms,
+    Text,
+    bounds,
+    chance,
+    counted,
+    picture,
+    share,
+    table_of,
+)
+from opsa_uq_plots.bands import band, is_fixed, possibility, quantity_of
+from opsa_uq_plots.panels import VERDICTS
+
+_GLOSSARY = {
+    "Why a range?": (
+        "What is known about the inputs does not single out one probability distribution. The "
+        "bounds cover every distribution that fits, and do not say which is right."
+    ),
+    "Belief": "The least that a probability can be. The inputs support at least this much.",
+    "Plausibility": "The most that a probability can be. The inputs do not rule it out.",
+    "Point value": "The usual single number, with every input at its best estimate.",
+    "95% quantile": "The value that is not exceeded with a probability of 95%.",
+    "1e-6": "One in a million: the number after “e-” counts the decimal places.",
+}
+
+
+def glossary() -> Terms:
+    return Terms(_GLOSSARY)
+
+
+def conclusion(record: Record) -> Iterator[Block]:
+    plain = f"The mean {quantity_of(record)} of {record['target']} is {bounds(record.get('mean'))}."
+    yield Text(record.get("conclusion", plain), f"conclusion {record.get('verdict') or ''}")
+    if record.get("verdict"):
+        yield Text(f"{situation(record)} {_meaning(record)}")
+
+
+def situation(record: Record) -> str:
+    changed = ", ".join(record["failed"])
+    if "initiator" in record:
+        also = f", with {changed} failed or changed" * bool(changed)
+        return f"The case: {record['initiator']} has happened{also}."
+    return f"The case: {changed} failed or changed, for {_hours(record['duration'])}."
+
+
+def verdict_rule(record: Record) -> str:
+    assurance = record.get("assurance", 0.95)
+    return (
+        f"A case is a precursor if it is at least {format_percent(assurance)} sure to exceed the "
+        f"threshold, and is not one if that chance is at most {format_percent(1 - assurance)}."
+    )
+
+
+def _meaning(record: Record) -> str:
+    if record["verdict"] != "undecided":
+        return verdict_rule(record)
+    first, assurance = record["exceedance"][0], record.get("assurance", 0.95)
+    if first["belief"] >= assurance or first["plausibility"] <= 1 - assurance:
+        reason = "This one is within sampling error of a limit; more samples may settle it."
+    else:
+        reason = "What is known about the inputs shows neither; better data could settle it."
+    side = "above" if record["point_exceeds"] else "not above"
+    return f"{verdict_rule(record)} {reason} The point value alone is {side} the threshold."
+
+
+def _hours(value: float | str) -> str:
+    hours = float(value)
+    if math.isinf(hours):
+        return "never reached"
+    days = f" ({format_number(hours / 24)} days)" * (48 <= hours < 1e5)
+    return f"{format_number(hours)} h{days}"
+
+
+def sections(record: Record, named: bool) -> Iterator[Section]:
+    parts = {
+        "The result": _result,
+        "Allowed outage time": _allowed_time,
+        "If the inputs were lognormal": _readings,
+        "Where the risk comes from": _contributors,
+        "What drives the width": _drivers,
+    }
+    for title, part in parts.items():
+        if blocks := list(part(record)):
+            yield Section(f"{record['target']}: {title.lower()}" if named else title, blocks)
+
+
+def _result(record: Record) -> Iterator[Block]:
+    yield picture(band(record))
+    if not is_fixed(record):
+        yield Text(
+            "Pick a value x on the bottom axis and look up. The probability of a result above x "
+            "lies between the thin curve (belief) and the thick one (plausibility). A tall band "
+            "means that little is known; precise distributions would close it to one curve.",
+            "caption",
+        )
+    spans = {"At the point values": record.get("point_bounds")}
+    if not is_fixed(record):
+        spans["Mean"] = record["mean"]
+        spans |= {f"{format_percent(x['level'])} quantile": x for x in record.get("quantiles", ())}
+    rows = [
+        [name, format_number(ends["lower"]), format_number(ends["upper"])]
+        for name, ends in spans.items()
+        if ends
+    ]
+    for entry in (*record.get("exceedance", ()), *record.get("quantile_exceedance", ())):
+        what = f"the {format_percent(entry['level'])} quantile" if "level" in entry else "it"
+        name = f"Probability that {what} exceeds {format_number(entry['threshold'])}"
+        rows.append([name, format_percent(entry["belief"]), format_percent(entry["plausibility"])])
+    if rows:
+        yield Table([quantity_of(record).capitalize(), "#At least", "#At most"], rows)
+    points = {
+        "Point value": record.get("point"),
+        "Risk as normal": record.get("baseline"),
+        "Risk in this case": record.get("conditional"),
+    }
+    yield table_of({f"#{name}": [format_number(x, 4)] for name, x in points.items()})
+    yield from approximations(record)
+    if record.get("possibility"):
+        yield picture(possibility(record))
+        yield Text(
+            "Values at height 1 fit the inputs fully, and lower ones would be more of a surprise. "
+            "This picture takes every input at the same level of possibility.",
+            "caption",
+        )
+
+
+def approximations(record: Record) -> Iterator[Block]:
+    if found := record.get("approximations"):
+        yield Text(
+            "From all the minimal cut sets, the rare-event approximation is "
+            f"{format_number(found['rare_event'], 6)} and the min cut upper bound is "
+            f"{format_number(found['min_cut_upper_bound'], 6)}."
+        )
+
+
+def _allowed_time(record: Record) -> Iterator[Block]:
+    if not (allowed := record.get("allowed_duration")):
+        return
+    sure = format_percent(record["assurance"])
+    threshold = format_number(record["exceedance"][0]["threshold"])
+    yield Text(
+        f"The risk increase is taken to grow in step with time. This case lasts "
+        f"{_hours(record['duration'])}, and the threshold is {threshold}."
+    )
+    rows = [
+        [f"At least {sure} sure to stay within the threshold, up to", _hours(allowed["lower"])],
+        ["The point value reaches the threshold at", _hours(allowed["point"])],
+        [f"At least {sure} sure to exceed the threshold, beyond", _hours(allowed["upper"])],
+    ]
+    yield Table(["", "#Duration"], rows)
+
+
+def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: int = 25) -> Table:
+    """A row for each record. `names` are the first columns."""
+    columns = {
+        **{title: list(cells) for title, cells in names.items()},
+        "#Point value": [format_number(x.get("point")) for x in records],
+    }
+    if any("mean" in x and (not is_fixed(x) or "point_bounds" in x) for x in records):
+        columns["#Mean"] = [bounds(x.get("mean")) for x in records]
+        for at, record in enumerate(records):
+            cells = {
+                f"#{format_percent(x['level'])} quantile": bounds(x)
+                for x in sorted(record.get("quantiles", ()), key=lambda x: x["level"])[-1:]
+            }
+            for entry in record.get("exceedance", ())[:1]:
+                cells[f"#Chance above {format_number(entry['threshold'])}"] = chance(entry)
+            for title, text in cells.items():
+                if title not in columns:
+                    columns[title] = ["-"] * len(records)
+                columns[title][at] = text
+    columns["Verdict"] = [VERDICTS.get(x.get("verdict", ""), "-") for x in records]
+    return table_of(columns, shown)
+
+
+def _readings(record: Record) -> Iterator[Block]:
+    if readings := record.get("readings"):
+        yield Text(
+            "A conventional analysis gives each imprecise input a lognormal distribution, with its "
+            "estimate as the mean or as the median. That assumes more than was stated. Where the "
+            "verdicts differ, the assumption is what decides."
+        )
+        names = ["As stated", *(reading["name"].capitalize() for reading in readings)]
+        yield overview({"Reading": names}, [{**record, "point": None}, *readings])
+
+
+def cut_set_table(sets: Sequence[Record], shown: int) -> Table:
+    columns = {
+        "#Value": [format_number(entry["probability"]) for entry in sets],
+        "Sequence": [entry.get("sequence", "") for entry in sets],
+        "Phase": [entry.get("phase", "") for entry in sets],
+        "Events": [" · ".join(entry["events"]) or "(no further failure)" for entry in sets],
+    }
+    return table_of(columns, shown)
+
+
+def _contributors(record: Record) -> Iterator[Block]:
+    if sequences := record.get("sequences"):
+        yield Heading("Leading sequences")
+        yield Text(
+            f"The sequences that add most to the {quantity_of(record)}, at the point values."
+            + " A negative one becomes less likely in this case."
+            * any(x["point"] < 0 for x in sequences)
+        )
+        rows: list[list[str | Share]] = [
+            [x["sequence"], format_number(x["point"]), share(x["share"])] for x in sequences
+        ]
+        yield Table(["Sequence", "#Value", "Share"], rows, 10)
+    if sets := record.get("cutsets"):
+        yield Heading("Leading cut sets")
+        added = " These are the ones that this case adds." * ("duration" in record)
+        yield Text(
+            "A cut set is a smallest combination of failures that leads to the outcome. Its value "
+            f"is taken at the point values, and includes any initiating event.{added}"
+            + " A name in square brackets is a failure within a common-cause group."
+            * any(name.startswith("[") for entry in sets for name in entry["events"])
+        )
+        yield cut_set_table(sets, 10)
+
+
+def _drivers(record: Record) -> Iterator[Block]:
+    if not (drivers := record.get("drivers")) or not (entries := drivers["inputs"]):
+        return
+    measure = (
+        "bounds on the mean" if drivers["measure"] == "mean" else f"{drivers['measure']} range"
+    )
+    yield Text(
+        f"Where better data would help most: how much narrower the {measure} would be if one "
+        "input or group were known to equal its point value. The shares overlap, so they need "
+        "not add up to 100%. Measured shares come from a rerun of "
+        f"{counted(drivers['samples'], 'sample')}; any others are estimated from slopes."
+    )
+    names = [
+        x["name"] + f" (group of {len(x['inputs'])})" * (x["inputs"] != [x["name"]])
+        for x in entries
+    ]
+    columns: dict[str, Sequence[str | Share]] = {
+        "Input": names,
+        "Narrows it by": [share(x["shrink"]) for x in entries],
+        "How found": ["measured" if x["measured"] else "estimated" for x in entries],
+    }
+    yield table_of(columns, 10)

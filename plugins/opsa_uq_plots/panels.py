@@ -1,0 +1,141 @@
+"""Chooses what to draw for each command."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from opsa_uq_plots.bands import Record, band, compared_bands, input_bands, possibility, quantity_of
+from opsa_uq_plots.canvas import Panel
+from opsa_uq_plots.intervals import Row, intervals, side_by_side
+
+#: With more targets than this, a figure ranks them or draws only the first.
+DETAILED = 3
+_ROWS, _EVENTS, _CUT_SETS, _INPUTS = 25, 15, 15, 6
+VERDICTS = {"precursor": "Precursor", "not-precursor": "Not a precursor", "undecided": "Undecided"}
+
+
+def panels_of(document: Record) -> list[Panel]:
+    command, records = document.get("command", "evaluate"), document["results"]
+    if command == "inputs":
+        return _inputs(document["inputs"])
+    if not records:
+        return [intervals("No results", [], "")]
+    if command == "screen" and (len(records) > 1 or "mean" not in records[0]):
+        return [screening(records)]
+    if command == "compare":
+        return _first_few(by_target(records), comparison)
+    if command in ("cutsets", "importance"):
+        draw = cut_sets if command == "cutsets" else importance
+        # A total stands last, and matters most.
+        ordered = sorted(records, key=lambda record: record["target"] != "total")
+        return _first_few(ordered, lambda record: [draw(record)])
+    if len(records) <= DETAILED:
+        return [panel for record in records for panel in in_detail(record)]
+    totals = [record for record in records if record["target"] == "total"]
+    return [*(panel for record in totals for panel in in_detail(record)), ranking(records)]
+
+
+def _first_few(items: Sequence, draw: Callable[..., list[Panel]]) -> list[Panel]:
+    panels = [panel for item in items[:DETAILED] for panel in draw(item)]
+    if len(items) > DETAILED:
+        title = f"{len(items) - DETAILED:,} more targets are not drawn; choose with --target"
+        panels.append(Panel(title, 0.4, lambda _: None))
+    return panels
+
+
+def in_detail(record: Record) -> list[Panel]:
+    return [band(record), *([possibility(record)] if record.get("possibility") else [])]
+
+
+def _leading(shown: int, count: int, noun: str) -> str:
+    return f"the leading {shown} of {count:,} {noun}" if shown < count else f"all {noun}"
+
+
+def _row(name: str, record: Record) -> Row:
+    return Row(name, record, VERDICTS.get(record.get("verdict", ""), ""))
+
+
+def largest_first(records: Sequence[Record]) -> list[Record]:
+    return sorted(records, key=lambda x: (-float(x["mean"]["upper"]), -float(x["point"] or 0)))
+
+
+def ranking(records: Sequence[Record]) -> Panel:
+    shown = largest_first(records)[:_ROWS]
+    quantities = list(dict.fromkeys(map(quantity_of, shown)))
+    rows = [_row(record["target"], record) for record in shown]
+    if len(quantities) > 1:
+        rows = [row._replace(remark=quantity_of(row.record)) for row in rows]
+    title = f"By the upper bound on the mean: {_leading(len(rows), len(records), 'targets')}"
+    return intervals(title, rows, " or ".join(quantities))
+
+
+def screening(records: Sequence[Record]) -> Panel:
+    rows = [_row(record["failed"][0], record) for record in records[:_ROWS]]
+    title = f"{records[0]['target']}: one event failed for {records[0]['duration']:g} h"
+    return intervals(
+        f"{title}, {_leading(len(rows), len(records), 'events')}", rows, "risk increase"
+    )
+
+
+def cut_sets(record: Record) -> Panel:
+    sets = [x for x in record["cutsets"] if x["probability"] is not None][:_CUT_SETS]
+    rows = []
+    for entry in sets:
+        events = ", ".join(entry["events"]) or "(no failure)"
+        place = entry.get("sequence", record["target"])
+        name = events if place == record["target"] else f"{place}: {events}"
+        rows.append(Row(name, {"point": entry["probability"]}))
+    title = f"{record['target']}: {_leading(len(rows), record['count'], 'minimal cut sets')}"
+    if record["cutsets"] and not rows:
+        title = f"{record['target']}: its cut sets have no values to draw"
+    return intervals(title, rows, quantity_of(record), lines=2)
+
+
+def importance(record: Record) -> Panel:
+    events = record["events"][:_EVENTS]
+    which = _leading(len(events), len(record["events"]), "events")
+    title = f"{record['target']}: importance of {which}"
+    if not events:
+        return intervals(title, [], "")
+    columns = {
+        name: [Row(entry["event"], entry["measures"][name]) for entry in events]
+        for name in events[0]["measures"]
+    }
+    return side_by_side(f"{title} (log scales)", columns)
+
+
+def by_target(records: Sequence[Record]) -> list[list[Record]]:
+    grouped: dict[str, list[Record]] = {}
+    for record in records:
+        grouped.setdefault(record["target"], []).append(record)
+    return list(grouped.values())
+
+
+def case_name(record: Record) -> str:
+    nouns = {"objective": "events", "epistemic": "estimates"}
+    return ", ".join(f"{nouns.get(key, key)}: {x}" for key, x in record["assumption"].items())
+
+
+def comparison(records: Sequence[Record]) -> list[Panel]:
+    cases, target = [(case_name(record), record) for record in records], records[0]["target"]
+    rows = [_row(*case) for case in cases]
+    return [
+        intervals(f"{target}: assumptions side by side", rows, quantity_of(records[0]), lines=2),
+        compared_bands(f"{target}: the band under each assumption", cases),
+    ]
+
+
+def _inputs(inputs: Sequence[Record]) -> list[Panel]:
+    if not inputs:
+        return [intervals("No input is uncertain", [], "")]
+    if len(inputs) <= _INPUTS:
+        return [input_bands("What is known about each input", inputs)]
+    shown = largest_first(inputs)[:_ROWS]
+    rows = [Row(entry["name"], entry, quantity_of(entry)) for entry in shown]
+    title = f"By the upper bound on the mean: {_leading(len(rows), len(inputs), 'inputs')}"
+    panels = [intervals(title, rows, "value")]
+    if changed := [entry for entry in inputs if entry.get("before") or entry.get("sources")]:
+        title = "Updated, transformed and combined inputs"
+        title += f": the first {_INPUTS} of {len(changed):,}" * (len(changed) > _INPUTS)
+        panels.insert(0, input_bands(title, changed[:_INPUTS]))
+    return panels

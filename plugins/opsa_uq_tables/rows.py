@@ -1,0 +1,132 @@
+"""A result document as flat tables. A column's name is the path to its value in the JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+Row = dict[str, Any]
+
+# A list whose items have one of these keys spreads over columns that are named by it.
+_INDEXES = ("level", "threshold")
+
+
+def flat(record: Record, prefix: str = "") -> Row:
+    row: Row = {}
+    for key, value in record.items():
+        name = prefix + key
+        if isinstance(value, Mapping):
+            row |= flat(value, f"{name}_")
+        elif not isinstance(value, list):
+            row[name] = value
+        elif all(isinstance(item, str) for item in value):
+            row[name] = ("; " if key == "notes" else ", ").join(value) or None
+        elif all(isinstance(item, Mapping) and item.keys() & _INDEXES for item in value):
+            for item in value:
+                place = "_".join(str(item[index]) for index in _INDEXES if index in item)
+                row |= flat(_without(item, _INDEXES), f"{name}_{place}_")
+        else:
+            row[name] = json.dumps(value, ensure_ascii=False)
+    return row
+
+
+def _without(record: Record, keys: Iterable[str]) -> Row:
+    return {key: value for key, value in record.items() if key not in keys}
+
+
+def _cut_sets(sets: list[Record]) -> Iterator[Record]:
+    for entry in sets:
+        # A column for each event, since a name may hold any separator.
+        events = {f"event_{at}": name for at, name in enumerate(entry["events"], 1)}
+        yield {**_without(entry, ["events"]), "order": len(events), **events}
+
+
+def _importance(events: list[Record]) -> Iterator[Record]:
+    for entry in events:
+        for name, measure in entry["measures"].items():
+            yield {**_without(entry, ["measures"]), "measure": name, **measure}
+
+
+def _curve(cdf: Record) -> Iterator[Record]:
+    for level, lower, upper in zip(cdf["levels"], cdf["lower"], cdf["upper"], strict=True):
+        yield {"level": level, "lower": lower, "upper": upper}
+
+
+#: The keys of a record that have a table of their own: its name, and what gives its rows.
+_PARTS: dict[str, tuple[str, Callable[[Any], Iterable[Record]]]] = {
+    "cutsets": ("cutsets", _cut_sets),
+    "events": ("importance", _importance),
+    "sequences": ("sequences", list),
+    "drivers": (
+        "drivers",
+        lambda found: (x | _without(found, ["inputs"]) for x in found["inputs"]),
+    ),
+    "readings": ("readings", lambda readings: (_without(x, ["cdf"]) for x in readings)),
+    "pairs": ("pairs", list),
+    "cdf": ("cdf", _curve),
+    "possibility": ("possibility", list),
+}
+_MAIN = {"cutsets": "cutsets", "importance": "events"}
+
+
+def identity(record: Record) -> Row:
+    """What tells a record from the others of its document."""
+    return flat({key: record[key] for key in ("target", "assumption", "failed") if key in record})
+
+
+def _results(document: Record) -> list[Row]:
+    return [identity(x) | flat(_without(x, _PARTS)) for x in document["results"]]
+
+
+def _part(document: Record, key: str) -> list[Row]:
+    return [
+        identity(record) | flat(row)
+        for record in document["results"]
+        if key in record
+        for row in _PARTS[key][1](record[key])
+    ]
+
+
+def _grid(rows: list[Row], first: str) -> list[list[Any]]:
+    """A header and the rows. With no rows, the header is just `first`."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    used = {name for row in rows for name, value in row.items() if value is not None}
+    columns = [name for name in names if name in used] or [first]
+    # Rows that lack a column, such as `sequence`, must not put it among the events.
+    columns.sort(key=lambda name: name.startswith("event_"))
+    return [columns, *([row.get(name) for name in columns] for row in rows)]
+
+
+def main_table(document: Record) -> list[list[Any]]:
+    key = _MAIN.get(document.get("command", ""))
+    return _grid(_part(document, key) if key else _results(document), "target")
+
+
+def all_tables(document: Record) -> dict[str, list[list[Any]]]:
+    """By name, with the main table first."""
+    key = _MAIN.get(document.get("command", ""))
+    found = {_PARTS[key][0]: []} if key else dict[str, list[Row]]()
+    found["results"] = _results(document)
+    found |= {name: rows for part, (name, _) in _PARTS.items() if (rows := _part(document, part))}
+    if inputs := document.get("inputs"):
+        found["inputs"] = [flat(_without(x, ["entry", "before", "sources"])) for x in inputs]
+    tables = {name: _grid(rows, "target") for name, rows in found.items()}
+    tables["warnings"] = _grid([{"warning": x} for x in document.get("warnings", ())], "warning")
+    tables["provenance"] = [["section", "name", "value"], *provenance_rows(document)]
+    return tables
+
+
+def provenance_rows(document: Record) -> Iterator[list[Any]]:
+    known = document.get("provenance", {})
+    if known.get("command"):
+        yield ["command", "reproduce", known["command"]]
+    for section in ("version", "setting"):
+        for name, value in flat(known.get(f"{section}s", {})).items():
+            if value is not None:
+                yield [section, name, value]
+    for plugin in known.get("plugins", ()):
+        yield ["plugin", plugin["name"], f"{plugin['distribution']} {plugin['version']}"]
+    for file in known.get("files", ()):
+        yield ["sha256", file["path"], file["sha256"]]

@@ -1,0 +1,75 @@
+import pytest
+from lxml import html
+
+from opsa_uq.plugin import format_number
+
+
+@pytest.fixture
+def page(written):
+    return lambda document: html.fromstring(written(document, ".html"))
+
+
+def section(page, title):
+    (found,) = page.xpath("//section[h2=$title]", title=title)
+    return found
+
+
+def rows(element):
+    return [[cell.text_content().strip() for cell in row] for row in element.xpath(".//tbody/tr")]
+
+
+def test_a_precursor_report_has_every_part(document, page):
+    found = document("precursor")
+    report, (record,) = page(found), found["results"]
+    assert report.xpath("//h2/text()") == [
+        "The result", "Allowed outage time", "If the inputs were lognormal",
+        "Where the risk comes from", "What drives the width", "Inputs", "Assumptions", "Method",
+        "Warnings", "Provenance",
+    ]  # fmt: skip
+    assert report.find_class("conclusion")[0].text == record["conclusion"]
+    mean = [format_number(record["mean"][end]) for end in ("lower", "upper")]
+    assert ["Mean", *mean] in rows(section(report, "The result"))
+    hours = [float(row[1].split()[0]) for row in rows(section(report, "Allowed outage time"))]
+    allowed = [record["allowed_duration"][key] for key in ("lower", "point", "upper")]
+    assert hours == pytest.approx(allowed, rel=5e-3)
+    assert len(rows(section(report, "Inputs"))) == 3
+    assert "200 samples" in section(report, "Method").text_content()
+    assert "No command reproduces" in section(report, "Provenance").text_content()
+
+
+def test_a_point_result_claims_no_sampling_and_gives_its_command(document, page):
+    found = document("point")
+    report = page(found)
+    assert report.xpath("//dt[.='Sampled']/following-sibling::dd[1]/text()") == ["Nothing."]
+    assert report.find_class("command")[0].text == found["provenance"]["command"]
+    assert not report.xpath("//aside")
+
+
+def test_an_enclosure_is_not_called_exact(document, page):
+    found = document("minimal")
+    found["results"][0]["method"]["logic"] = "enclosure"
+    method = section(page(found), "Method").text_content()
+    assert "too large to solve exactly" in method
+    assert "is solved exactly" not in method
+
+
+@pytest.mark.parametrize(
+    "name", ["minimal", "evaluate", "initiator", "screen", "cutsets", "importance", "compare"]
+)
+def test_names_stay_text_and_nothing_is_fetched(document, page, name):
+    found = document(name, hostile=True)
+    found["warnings"] = ["<script>alert(1)</script>\x1b"]
+    report = page(found)
+    assert rows(section(report, "Warnings")) == [["<script>alert(1)</script>\\x1b"]]
+    assert not report.xpath("//script")
+    assert report.xpath("//img[@alt]")
+    for address in report.xpath("//@src | //@href"):
+        assert address.startswith("data:") or report.xpath("//*[@id=$id]", id=address[1:])
+
+
+def test_thousands_of_targets_are_all_listed_but_folded(document, page):
+    found = document("minimal")
+    found["results"] = [found["results"][0] | {"target": f"T{n}"} for n in range(2000)]
+    everything = section(page(found), "Every target")
+    assert len(rows(everything)) == 2000
+    assert len(rows(everything.find("details"))) == 1975
