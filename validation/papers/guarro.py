@@ -64,7 +64,7 @@ def _top_down(alpha: float, beta: float, samples: int) -> Figures:
         return _summary(evaluated(example("guarro", "model.xml", prior, *data), "S", samples))
 
     split = {name: understood(example("guarro", "model.xml", prior), name) for name in ("C1", "C2")}
-    figures = {name: _beta_parameters(component) for name, component in split.items()}
+    figures: Figures = {name: _beta_parameters(component) for name, component in split.items()}
     for failed in split:
         data = {x: {"evidence": {"failures": int(x == failed), "demands": 10}} for x in split}
         figures[f"posterior_failure_in_{failed}"] = system(data)

@@ -72,7 +72,9 @@ def _with_d(gate: str, objective: str, epistemic: str, divisor: str, samples: in
 
 def _case(name: str, title: str, printed: Sequence[float | None], *arguments: str) -> Case:
     published = {key: x for key, x in zip(_COLUMNS, printed, strict=True) if x is not None}
-    return Case(f"pz.{name}", title, partial(_with_d, *arguments), published, _NOTES.get(name, ""))
+    gate, objective, epistemic, divisor = arguments
+    compute = partial(_with_d, gate, objective, epistemic, divisor)
+    return Case(f"pz.{name}", title, compute, published, _NOTES.get(name, ""))
 
 
 def _printed_mu(samples: int) -> Figures:
