@@ -33,7 +33,8 @@ _MEASURES = {
 }
 _ROWS_CAPTION = Text(
     "A diamond is the point value. A thick bar bounds the mean, and a thin line runs from the "
-    "least that the lowest quantile can be to the most that the highest can be.",
+    "least that the lowest quantile can be to the most that the highest can be. A cross is a point "
+    "value whose bounds were not computed.",
     "caption",
 )
 
@@ -78,7 +79,7 @@ def _risk(records: Sequence[Record]) -> Findings:
         detailed = explained[: panels.DETAILED] or ranked[:1]
     opening: list[Block] = []
     for record in detailed:
-        opening += [Heading(record["target"])] * several
+        opening += [Heading(record["target"])] * (several and "verdict" in record)
         opening += target.conclusion(record)
     sections = [x for record in detailed for x in target.sections(record, len(detailed) > 1)]
     if len(records) > len(detailed):
@@ -99,8 +100,8 @@ def _risk(records: Sequence[Record]) -> Findings:
 
 def _screen(records: Sequence[Record]) -> Findings:
     first, verdicts = records[0], Counter(record["verdict"] for record in records)
-    tally = "; ".join(
-        f"{panels.VERDICTS.get(verdict, 'with a point value only').lower()}: {count:,}"
+    tally = " ".join(
+        f"{panels.VERDICTS.get(verdict, 'Without bounds, and so without a verdict')}: {count:,}."
         for verdict, count in verdicts.items()
     )
     above = sum(record["point_exceeds"] for record in records)
@@ -112,8 +113,8 @@ def _screen(records: Sequence[Record]) -> Findings:
             "conclusion",
         ),
         Text(
-            f"The point value is above the threshold for {counted(above, 'event')}. Verdicts "
-            f"({tally}) need bounds. {target.verdict_rule(first)}"
+            f"The point value is above the threshold for {counted(above, 'event')}. {tally} "
+            f"{target.verdict_rule(first)}"
         ),
     ]
     table = target.overview({"Event": [record["failed"][0] for record in records]}, records)
@@ -214,7 +215,7 @@ def _comparison(records: Sequence[Record]) -> Findings:
             opening += [Text(target.situation(first))] if "verdict" in first else []
             ranges, bands = map(picture, panels.comparison(cases))
             blocks += [ranges, _ROWS_CAPTION, bands]
-        sections.append(Section(f"{first['target']}: the assumptions", [*blocks, *_cases(cases)]))
+        sections.append(Section(f"{first['target']}: side by side", [*blocks, *_cases(cases)]))
     return Findings(f"Assumptions compared: {_subject(records)}", opening, sections)
 
 

@@ -123,11 +123,12 @@ def _result(record: Record) -> Iterator[Block]:
     if rows:
         yield Table([quantity_of(record).capitalize(), "#At least", "#At most"], rows)
     points = {
-        "Point value": record.get("point"),
-        "Risk as normal": record.get("baseline"),
-        "Risk in this case": record.get("conditional"),
+        "point": f"the {quantity_of(record)}",
+        "baseline": "the normal risk",
+        "conditional": "the risk in this case",
     }
-    yield table_of({f"#{name}": [format_number(x, 4)] for name, x in points.items()})
+    said = [f"{name} is {format_number(record[x])}" for x, name in points.items() if x in record]
+    yield Text(f"At the point values, {'; '.join(said)}.")
     yield from approximations(record)
     if record.get("possibility"):
         yield picture(possibility(record))
@@ -225,7 +226,8 @@ def _contributors(record: Record) -> Iterator[Block]:
         added = " These are the ones that this case adds." * ("duration" in record)
         yield Text(
             "A cut set is a smallest combination of failures that leads to the outcome. Its value "
-            f"is taken at the point values, and includes any initiating event.{added}"
+            f"is taken at the point values, and includes any initiating event.{added} Cut sets "
+            "overlap and leave out what must succeed, so they can add up to more than the whole."
             + " A name in square brackets is a failure within a common-cause group."
             * any(name.startswith("[") for entry in sets for name in entry["events"])
         )

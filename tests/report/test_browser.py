@@ -109,7 +109,11 @@ def test_the_check_notices_errors_and_requests(tmp_path):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         image = f"http://127.0.0.1:{server.server_port}/missing.png"
         page = tmp_path / "bad.html"
-        page.write_text(f'<img src="{image}"><script>console.error("bad"); missing()</script>')
+        page.write_text(
+            """<meta http-equiv="Content-Security-Policy" content="style-src 'none'">"""
+            f'<style>a {{}}</style><img src="{image}">'
+            '<script>console.error("bad"); missing()</script>'
+        )
         try:
             found = visit(page)
         finally:
