@@ -107,6 +107,11 @@ def _result(record: Record) -> Iterator[Block]:
             "means that little is known; precise distributions would close it to one curve.",
             "caption",
         )
+    if "duration" in record and float(record["mean"]["lower"]) < 0:
+        yield Text(
+            "A negative bound does not show that the risk falls, only that a fall could not be "
+            "ruled out. A change can make some sequences less likely as it makes others more so."
+        )
     spans = {"At the point values": record.get("point_bounds")}
     if not is_fixed(record):
         spans["Mean"] = record["mean"]

@@ -41,7 +41,7 @@ def test_a_point_result_claims_no_sampling_and_gives_its_command(document, page)
     found = document("point")
     report = page(found)
     assert report.xpath("//dt[.='Sampled']/following-sibling::dd[1]/text()") == ["Nothing."]
-    assert report.find_class("command")[0].text == found["provenance"]["command"]
+    assert report.find_class("command")[0].text_content() == found["provenance"]["command"]
     assert not report.xpath("//aside")
 
 
