@@ -13,7 +13,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from opsa_uq.convert import to_mef
+from opsa_uq.conversion import to_mef
 from opsa_uq.hooks.registry import installed
 from opsa_uq.read import read_model
 

@@ -77,7 +77,7 @@ class Changed:
         self.after = engine.dependence.replaced(self._switched, self._replacements())
 
     def _replacements(self) -> dict[int, int]:
-        found = {}
+        found: dict[int, int] = {}
         for condition in self._conditions:
             event, literal = condition.event, TRUE
             if condition.degraded:
@@ -101,7 +101,8 @@ class Changed:
         """
         terms, graph, apply = self._terms, self._graph, self._terms.apply
         causes = [cause for cause in causes if cause.literal > TRUE]
-        firsts, rest = [], terms.constant(0)
+        firsts: list[int] = []
+        rest = terms.constant(0)
         for cause in reversed(causes):
             spared = apply("sub", terms.constant(1), apply("mul", cause.total, cause.share))
             later = apply("mul", spared, rest)

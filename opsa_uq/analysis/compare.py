@@ -20,7 +20,7 @@ Case = tuple[Record, Job]
 PAIRS = 10
 
 
-def dependence_cases(job: Job) -> Iterator[Case]:
+def dependence_cases(job: Job, outage: Outage | None) -> Iterator[Case]:
     """Independence comes first. An option that the user gave narrows its side to that and it."""
     natures = [source.uncertainty.nature for source in job.study.inputs.values()]
     epistemic = ["perfect", *["hybrid"] * (natures.count("possibilistic") > 1), "unknown"]
@@ -28,7 +28,14 @@ def dependence_cases(job: Job) -> Iterator[Case]:
     objective = {"independent": job.with_independent_events()}
     if job.study.objective:
         objective["stated"] = job.changed(objective="independent")
-    if job.options.objective != "independent":
+    causeless = outage and any(
+        c.cause is None and c.state is None and not c.degraded for c in outage.conditions
+    )
+    if causeless and job.options.objective is None:
+        job.warn(
+            "give --cause to add unknown objective dependence, where a failure's cause matters"
+        )
+    elif job.options.objective != "independent":
         objective["unknown"] = objective["independent"].changed(objective="unknown")
     for events, variant in objective.items():
         for estimates in dict.fromkeys(["independent", *epistemic]):
@@ -53,7 +60,8 @@ def transform_cases(
 
 def compare(cases: Iterator[Case], analyse: Callable[[Job], list[Answer]]) -> list[Answer]:
     """E_INS is the midpoint of the mean's bounds and d their width over it (P&Z eq. 20)."""
-    answers, first = [], {}
+    answers = []
+    first: dict[str, Record] = {}
     for assumption, job in cases:
         for found in analyse(job):
             assert found.band is not None

@@ -38,7 +38,7 @@ def _width(band: Band, of_mean: bool) -> float:
 
 
 def drivers(run: Propagation, top: int) -> Record:
-    """The leading `top` are measured by a rerun, or all if that is cheap; the rest are estimated."""
+    """A rerun measures the leading `top`, or all if that is cheap; the rest are estimated."""
     study, program = run.study, run.program
     units: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for name in program.used:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class Engine:
     def check_sequences_used(self, targets: Sequence[Target]) -> None:
         if self.job.options.sequences and not any(target.filtered for target in targets):
             raise InputError(
-                "--sequences chooses what 'total' or an initiator sums, and no such target is asked for"
+                "--sequences chooses what 'total' or an initiator sums, and neither is a target"
             )
 
 
@@ -115,6 +116,7 @@ Writing = Callable[[Engine], Sequence[Quantity]]
 
 def answer(engine: Engine, write: Writing) -> list[Answer]:
     job, quantities = engine.job, write(engine)
+    job.warnings.update(dict.fromkeys(job.study.warnings_under(job.epistemic)))
     gates = [engine.risk(Target(e.gate, "gate", e.gate)) for e in job.study.evidence]
     drawn = gates + [quantity.term for quantity in quantities]
     uncertain = bool(engine.terms.points)
@@ -130,7 +132,7 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
     run = _propagation(engine, sampled)
     bands = run.bands()
     _warn_of_thin_tails(job, bands)
-    levels = _COARSE_LEVELS if len(bands) > _MANY_RECORDS else _FINE_LEVELS
+    uncertain = bool(sampled.used)
     spans = sampled.point_bounds() if sampled.thick else None
     extra_points = iter(points[len(quantities) :].tolist())
     answers = []
@@ -144,15 +146,14 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
         if spans and spans[0][output] < spans[1][output]:
             record["point_bounds"] = ends(spans[0][output], spans[1][output])
         _describe_logic(band, job, "point_bounds" in record and sampled.truncated)
-        record |= summary(band, job.options, levels if sampled.used else ())
-        answers.append(
-            Answer(
-                record,
-                band,
-                {name: next(extra_points) for name in quantity.others},
-                lambda kept=[*range(len(gates)), output]: _propagation(engine, sampled.only(kept)),  # type: ignore[misc]
-            )
-        )
+        if job.study.priors or job.study.evidence:
+            _warn_of_a_stale_point(job, record, band)
+        many = len(bands) > _MANY_RECORDS and band is not bands[-1]
+        levels = _COARSE_LEVELS if many else _FINE_LEVELS
+        record |= summary(band, job.options, levels if uncertain else ())
+        other_points = {name: next(extra_points) for name in quantity.others}
+        repeat = partial(_repeated, engine, sampled, [*range(len(gates)), output])
+        answers.append(Answer(record, band, other_points, repeat))
     return answers
 
 
@@ -165,6 +166,10 @@ def _points(engine: Engine, write: Writing, program: Program, first: int) -> Any
     terms = [q.term for q in quantities] + [t for q in quantities for t in q.others.values()]
     low, high = program.point_bounds()
     return np.clip(plain.compile(terms).point(), low[first:], high[first:])
+
+
+def _repeated(engine: Engine, program: Program, outputs: Sequence[int]) -> Propagation:
+    return _propagation(engine, program.only(outputs))
 
 
 def _propagation(engine: Engine, program: Program) -> Propagation:
@@ -204,12 +209,20 @@ def _describe_logic(band: Band, job: Job, truncated: bool) -> None:
         )
 
 
+def _warn_of_a_stale_point(job: Job, record: Record, band: Band) -> None:
+    if not band.quantile(0.001)[0] <= record["point"] <= band.quantile(0.999)[1]:
+        job.warn(
+            f"the point value of '{record['target']}' comes from the model's own numbers, and lies "
+            "outside the distribution that the system's prior and evidence give it"
+        )
+
+
 def _warn_of_thin_tails(job: Job, bands: Sequence[Band]) -> None:
     samples = bands[0].effective_samples if bands else None
     for level in job.options.quantiles if samples else ():
         if min(level, 1 - level) * (samples or 0) < _FEW_IN_TAIL - 1e-6:
             job.warn(
-                f"fewer than {_FEW_IN_TAIL} samples lie beyond the {level:g} quantile; raise --samples"
+                f"under {_FEW_IN_TAIL} samples lie beyond the {level:g} quantile; raise --samples"
             )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -44,7 +44,7 @@ def choice(value: Any, name: str, choices: Sequence[str]) -> str | None:
     if value is not None and value not in choices:
         hint = suggestion(str(value), choices) or f"; choose from {', '.join(choices)}"
         raise InputError(f"{name} cannot be {value!r}{hint}")
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,7 @@ class Options:
         """Takes its own keys out of `given`."""
         raw = {f.name: given.pop(f.name, None) for f in fields(Options)}
         values = {name: value for name, value in raw.items() if value is not None}
-        checks = {
+        checks: dict[str, Callable[[Any], Any]] = {
             "targets": lambda names: tuple(map(str, listed(names))),
             "sequences": lambda names: tuple(map(str, listed(names))),
             "epistemic": lambda value: choice(value, "epistemic", EPISTEMIC),
@@ -84,4 +84,4 @@ class Options:
             "time_limit": lambda value: number(value, "the time limit", 0),
             "exact": bool,
         }
-        return Options(**{name: checks[name](value) for name, value in values.items()})  # type: ignore[operator]
+        return Options(**{name: checks[name](value) for name, value in values.items()})

@@ -122,7 +122,8 @@ def targets_of(engine: Engine, outage: Outage) -> list[Target]:
             raise InputError(f"'{target.name}' is a parameter, which no failed event can change")
         if quantity == "frequency" and outage.period != HOURS_PER_YEAR:
             job.warn(
-                "frequencies are per year, and --period is not one year: the increase is scaled by duration / period all the same"
+                "frequencies are per year, and --period is not one year: the increase is "
+                "scaled by duration / period all the same"
             )
     return targets
 

@@ -129,7 +129,9 @@ def screen(
     timing = request.timing_of(duration, period, assurance)
     request.job = job = judging.with_threshold(request.job)
     count = screening.TOP if top is None else whole_number(top, "top", 0)
-    return request.results(screening.screen(job, timing, choice(cause, "cause", CAUSES), count))
+    return request.results(
+        screening.screen(job, timing, choice(cause, "cause", CAUSES), count), with_inputs=True
+    )
 
 
 def cutsets(
@@ -219,11 +221,11 @@ def compare(
         names = installed().modifiers.find("transform").key.choices
         cases = comparing.transform_cases(job, names, partial(transformed, model))
     else:
-        cases = comparing.dependence_cases(job)
+        cases = comparing.dependence_cases(job, outage)
     count = comparing.PAIRS * (not transforms) if pairs is None else whole_number(pairs, "pairs", 0)
     analyse = partial(judging.precursor, outage=outage) if outage else evaluating.evaluate
     answers = comparing.compare(cases, analyse)
     firsts = {answer.record["target"]: answer.record for answer in reversed(answers)}
     for target, record in firsts.items() if count else ():
         record["pairs"] = comparing.rank_pairs(job, target, outage, count)
-    return request.results(answers)
+    return request.results(answers, with_inputs=True)

@@ -167,7 +167,7 @@ def convert(model: Model, path: PathName) -> list[str]:
 def converted(model: Model, destination: Path) -> tuple[bytes, list[str]]:
     extension = destination.suffix.lower()
     if extension == ".xml":
-        from opsa_uq.convert import to_mef
+        from opsa_uq.conversion import to_mef
 
         return to_mef(model._source, model._study), []
     if extension not in (".csv", ".xlsx"):

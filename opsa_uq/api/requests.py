@@ -84,7 +84,8 @@ class Request:
         job, model = self.job, self.job.study.model
         if initiator is not None and initiator not in model.initiators:
             raise InputError(
-                f"there is no initiating event '{initiator}'{suggestion(initiator, model.initiators)}"
+                f"there is no initiating event '{initiator}'"
+                + suggestion(initiator, model.initiators)
             )
         added = [{"event": name} for name in listed(failed)] + list(listed(conditions))
         study = add_conditions(job.study, added, installed())
@@ -96,7 +97,8 @@ class Request:
         happened = {c.event for c in study.conditions if c not in changes} | ({initiator} - {None})
         if len(happened) > 1:
             raise InputError(
-                f"only one initiating event can have happened, not {' and '.join(sorted(map(str, happened)))}"
+                "only one initiating event can have happened, not "
+                + " and ".join(sorted(map(str, happened)))
             )
         if not changes and not happened:
             raise InputError("name what failed with --failed, or rank every event with --screen")
@@ -106,7 +108,8 @@ class Request:
             or any(c.duration or c.start for c in study.conditions)
         ):
             raise InputError(
-                "an initiating event that happened gives a conditional probability, which has no duration or period"
+                "an initiating event that happened gives a conditional probability, "
+                "which has no duration or period"
             )
         if timing.duration and all(c.duration for c in changes):
             job.warn("every condition states its own duration, so --duration has no effect")
@@ -118,7 +121,8 @@ class Request:
             and not grouped & {c.event for c in changes}
         ):
             job.warn(
-                "no failed event is in a common-cause group or dependent on another, so 'potential-ccf' raises nothing else"
+                "no failed event is in a common-cause group or dependent on another, "
+                "so 'potential-ccf' raises nothing else"
             )
         held = tuple(replace(c, cause=c.cause or cause) if c.state is None else c for c in changes)
         outage = replace(timing, conditions=held, initiator=next(iter(happened), None))
@@ -145,23 +149,17 @@ class Request:
 
     def ignore_conditions(self) -> None:
         if self.job.study.conditions:
-            self.job.warn(
-                "the study's [[condition]] entries apply only to a precursor analysis of failed events"
-            )
+            self.job.warn("the study's [[condition]] entries apply only to a precursor analysis")
 
     def results(self, answers: Sequence[Answer], with_inputs: bool = False) -> Results:
         job = self.job
+        methods = [found.record["method"] for found in answers if "method" in found.record]
+        if self.given.keys() & {"samples", "seed"} and not any(x["sampled"] for x in methods):
+            for method in methods:
+                method["notes"].append("nothing is sampled, so --samples and --seed have no effect")
         for record in (found.record for found in answers):
             if "verdict" in record or "mean" in record:
                 record["conclusion"] = conclusion(record)
-            if (
-                "method" in record
-                and not record["method"]["sampled"]
-                and self.given.keys() & {"samples", "seed"}
-            ):
-                record["method"]["notes"].append(
-                    "nothing needed sampling, so --samples and --seed have no effect"
-                )
         settings = asdict(job.options) | {"epistemic": job.epistemic, "objective": job.objective}
         if self.command == "cutsets":
             settings = {

@@ -60,7 +60,7 @@ class Result(_Displayed):
         return copy.deepcopy(self._record[key])
 
     def to_dict(self) -> dict[str, Any]:
-        return copy.deepcopy(self._record)  # type: ignore[no-any-return]
+        return copy.deepcopy(self._record)
 
     @property
     def target(self) -> str:
@@ -75,7 +75,7 @@ class Result(_Displayed):
     @property
     def verdict(self) -> str | None:
         """`precursor`, `not-precursor` or `undecided`; None where no verdict was sought."""
-        return self._record.get("verdict")  # type: ignore[no-any-return]
+        return self._record.get("verdict")
 
     @property
     def _bounded(self) -> Band:

@@ -56,7 +56,8 @@ def _power_slopes(base: Interval, exponent: Interval) -> Sequence[Interval]:
 
 
 def _crosses_zero(a: Interval) -> Value:
-    return np.less(a[0], 0) & np.greater(a[1], 0)
+    # Zero is positive zero, so a pole there lies inside an interval that ends at it.
+    return np.less(a[0], 0) & np.greater_equal(a[1], 0)
 
 
 def _division_slopes(a: Interval, b: Interval) -> Sequence[Interval]:

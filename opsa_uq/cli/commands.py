@@ -38,7 +38,7 @@ def _command(example: str, *decorators: options.Decorator) -> Callable[[Any], cl
 
 @click.group(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="\b\nExample:\n  opsa-uq example afw\n  opsa-uq evaluate afw/model.xml -u afw/study.toml",
+    epilog="\b\nExample:\n  opsa-uq example afw\n  opsa-uq evaluate afw -u afw/data.csv",
 )
 @click.version_option(opsa_uq.__version__, prog_name="opsa-uq")
 @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
@@ -108,7 +108,7 @@ def precursor(screen: bool, **arguments: Any) -> None:
     ),
     options.logic,
     options.as_json,
-    options.outputs(".json, .csv, .xlsx or .xml"),
+    options.outputs(_REPORTS),
 )
 def cutsets(**arguments: Any) -> None:
     """Count the minimal cut sets, and list the most probable."""

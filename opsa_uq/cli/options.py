@@ -85,7 +85,8 @@ logic = _together(
         "targets",
         multiple=True,
         metavar="NAME",
-        help="A gate, parameter, INITIATOR/SEQUENCE, initiator, consequence or total. Repeatable; globs allowed.",
+        help="A gate, parameter, INITIATOR/SEQUENCE, initiator, consequence or total. "
+        "Repeatable; globs allowed.",
     ),
     option(
         "--sequences",
@@ -141,7 +142,8 @@ analysis = _together(
         type=float,
         multiple=True,
         metavar="X",
-        help="Bound the probability of a value above X. Repeatable.  [default for a risk increase: 1e-6]",
+        help="Bound the probability of a value above X. Repeatable.  "
+        "[default for a risk increase: 1e-6]",
     ),
     option("--scheduler", metavar="ADDRESS", help="Run sample blocks on this Dask scheduler."),
 )
@@ -179,7 +181,7 @@ drivers = option(
     "--drivers",
     type=int,
     metavar="N",
-    help="Rank the inputs by how much they widen the result, measuring the leading N.",
+    help="Rank the inputs by how much they widen the result; measure the leading N.",
 )
 as_json = option("--json", "as_json", is_flag=True, help="Print the result JSON, and nothing else.")
 

@@ -88,7 +88,7 @@ def in_background(work: Callable[[], T]) -> T:
         progress.clear()
     if "error" in outcome:
         raise outcome["error"]
-    return outcome["value"]  # type: ignore[no-any-return]
+    return outcome["value"]
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

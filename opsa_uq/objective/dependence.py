@@ -175,8 +175,11 @@ class Dependence:
         values = []
         for state in range(states):
             fixed = {node: state >> at & 1 for at, node in enumerate(group.nodes)}
-            sides = (side and replaced(self._graph, side, fixed) for side in (after, before))
-            values.append(self._expanded(*sides, unit, made * states))  # type: ignore[call-arg]
+            new, old = (
+                replaced(self._graph, after, fixed),
+                before and replaced(self._graph, before, fixed),
+            )
+            values.append(self._expanded(new, old, unit, made * states))
         return mean_over_states(self._terms, group.statement, group.nodes, values)
 
     def _tangled(
@@ -197,14 +200,15 @@ class Dependence:
                         p.issuperset(group.nodes) for p in parts
                     ):
                         raise InputError(
-                            f"these events are split by the dependent gate '{gate.statement.gate}', "
+                            f"the dependent gate '{gate.statement.gate}' splits these events, "
                             "and the two statements cannot be bounded together; put the gate's "
                             "events in this statement instead",
                             group.statement.where,
                         )
                 if gate.dependence == "unknown":
                     tangled |= inside if inside & outside else set()
-                    self.sharp &= not shared_between(self._terms, gate.args)
+                    if shared_between(self._terms, gate.args):
+                        self.sharp, self.by_gates = False, True
                 elif shared := shared_between(self._terms, gate.args):
                     raise shared_error(self._terms, gate, shared, "each other")
                 elif inside & outside and gate.dependence != "independent":
@@ -275,7 +279,7 @@ class Dependence:
                 known = [terms.custom(at_least(len(known), "perfect"), *known)]
             elif len(known) > 1:
                 known, statement = [self._all_of(known)], replace(statement, dependence="unknown")
-            names = {}
+            names: dict[str, None] = {}
             for node in self.events(products):
                 key = terms.key(node)
                 if key.event in statement.events and not key.copy:

@@ -21,7 +21,9 @@ from opsa_uq.tape.tape import Tape
 #: The term number of a tape's leaf that spans what a truncated diagram dropped.
 DROPPED = -1
 # One NumPy operation on a sample takes about as long as this many rows of a tape.
-_ROWS_PER_OPERATION = 4
+_ROWS_PER_OPERATION = 6
+# A custom operation is many of those.
+_OPERATIONS_PER_ARGUMENT = 10
 
 
 class Step(NamedTuple):
@@ -80,7 +82,9 @@ class Program:
     @property
     def cost(self) -> int:
         """The work for one sample, in rows of a tape."""
-        return self.rows + _ROWS_PER_OPERATION * len(self.steps)
+        custom = [s.term for s in self.steps if isinstance(s, Step) and s.term.op == "custom"]
+        operations = len(self.steps) + _OPERATIONS_PER_ARGUMENT * sum(len(t.args) for t in custom)
+        return self.rows + _ROWS_PER_OPERATION * operations
 
     @property
     def used(self) -> list[str]:

@@ -28,7 +28,7 @@ class Term(NamedTuple):
 
     @property
     def operation(self) -> Operation:
-        return self.data if self.op == "custom" else OPERATIONS[self.op]  # type: ignore[no-any-return]
+        return self.data if self.op == "custom" else OPERATIONS[self.op]
 
 
 class Variable(NamedTuple):
@@ -70,7 +70,7 @@ class Terms:
     def value(self, term: int) -> float | None:
         """A constant's value."""
         node = self.nodes[term]
-        return node.data if node.op == "constant" else None  # type: ignore[no-any-return]
+        return node.data if node.op == "constant" else None
 
     def input(self, name: str, point: float, support: Interval) -> int:
         self.points[name] = point

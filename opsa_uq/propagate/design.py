@@ -65,7 +65,8 @@ class Plan:
             name = source.group if source.group and sizes[source.group] > 1 else None
             group = study.groups.get(name or "", Group())
             draw = Draw(row, known, f"input {source.name}")
-            if epistemic == "perfect":
+            # An auxiliary draw is part of one deviate's own law, which a shared level would change.
+            if epistemic == "perfect" and not source.auxiliary:
                 draw = draw._replace(stream="all", ordered=True)
             elif (
                 epistemic == "hybrid"
@@ -108,7 +109,7 @@ class Plan:
             for key, stream in draw.parameters.items():
                 found[stream].append(draw.uncertainty.parameters[key].breaks)
         edges = {
-            stream: None if None in breaks else np.unique(np.concatenate([[0, 1], *breaks]))  # type: ignore[list-item]
+            stream: None if None in breaks else np.unique(np.concatenate([[0, 1], *breaks]))
             for stream, breaks in sorted(found.items())
         }
         return {stream: cells for stream, cells in edges.items() if cells is None or len(cells) > 2}

@@ -95,7 +95,9 @@ class Levels:
         self.halton = 1 < len(streams) <= len(_HALTON_BASES)
         bases = _HALTON_BASES[: len(streams)] if self.halton else [0] * len(streams)
         self._bases = np.array(bases, np.int64)
-        self.total, self.replicates = total, min(replicates, total)
+        #: A lone stream has two samples in each stratum, whose difference gives the error.
+        self.paired = len(streams) == 1
+        self.total, self.replicates = total, min(replicates, total, 2 if self.paired else total)
 
     def __getitem__(self, numbers: Numbers) -> Array:
         """Indexed [stream, sample]."""

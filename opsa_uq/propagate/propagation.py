@@ -104,8 +104,7 @@ class Propagation:
         high = low.copy()
         for draw in plan.draws:
             low[draw.row], high[draw.row] = draw.uncertainty.focal(_ALPHAS.clip(1e-12, 1 - 1e-12))
-        # Taken as a sample, so that the search spends little on what is only a picture.
-        boxes = replace(Listed.of(low, high), weights=None)
+        boxes = Listed(low, high)
         bounds = ranges_over(self.program, boxes, self.runtime.quiet(), self.at_ends).bounds
         for band, (lower, upper) in zip(bands, bounds.swapaxes(0, 1), strict=True):
             band.extra["possibility"] = [

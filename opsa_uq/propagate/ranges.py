@@ -29,25 +29,27 @@ _SEARCH_BLOCK = 1024
 
 
 class Boxes(Protocol):
-    count: int
-    #: None for a sample.
-    weights: Array | None
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def weights(self) -> Array | None:
+        """None for a sample."""
 
     def boxes(self, numbers: Numbers) -> tuple[Array, Array]: ...
 
 
 @dataclass(frozen=True)
 class Listed:
-    """Boxes that are given outright."""
+    """Boxes that are given outright, and searched only as far as a sample would be."""
 
     low: Array
     high: Array
-    count: int
-    weights: Array | None
+    weights = None
 
-    @staticmethod
-    def of(low: Array, high: Array) -> Listed:
-        return Listed(low, high, low.shape[1], np.ones(low.shape[1]))
+    @property
+    def count(self) -> int:
+        return int(self.low.shape[1])
 
     def boxes(self, numbers: Numbers) -> tuple[Array, Array]:
         return self.low[:, numbers], self.high[:, numbers]
@@ -87,17 +89,17 @@ def ranges_over(
     runtime: Runtime,
     at_ends: Callable[[int], Collection[str]] | None,
 ) -> Ranges:
-    """`at_ends` names an output's inputs whose extremes are at their ends; None skips the search."""
+    """`at_ends` names the inputs whose extremes are at their ends; None skips the search."""
     low, high = design.boxes(np.arange(min(design.count, 256)))
     # The last output leads, because that is where a total stands.
     loose = [at for at, signs in enumerate(program.signs) if not signs.monotone][::-1]
     corners = []
     if loose and at_ends and not np.array_equal(low, high):
-        typical = (
+        least, most = (
             np.nan_to_num(ends, posinf=0, neginf=0).mean(axis=1)[:, None] for ends in (low, high)
         )
-        box, lead = list(typical), program.only(loose[:1])
-        corners = [best_corner(lead, *box, sign) for sign in (-1, 1)]
+        lead = program.only(loose[:1])
+        corners = [best_corner(lead, least, most, sign) for sign in (-1, 1)]
     parts = blocks(program, design.count)
     results = runtime.spread("Sampling", partial(_block, program, design, corners), parts)
     found = np.empty(0)
@@ -145,8 +147,11 @@ class _Narrowing:
             if effort < 8 * round_cost(self.program) and done > 32:
                 return
             single = self.program.only([at])
-            names = at_ends(at)
+            names = set(at_ends(at))
             flags = np.array([name in names for name in single.inputs], bool)
+            if self.exact and not names.issuperset(single.used):
+                # Halving an interval need never end, so it gets only what sampling would.
+                effort = min(effort, _EFFORT_WHEN_SAMPLED)
             gaps = self._gaps(at)
             for end, (gap, slack) in gaps.items():
                 search = Search(single, flags, 2 * end - 1, slack, 1e-13 if self.exact else 0)

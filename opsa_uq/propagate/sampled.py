@@ -54,14 +54,16 @@ def report_attained(band: Band, lower: float, upper: float) -> None:
 def _standard_error(design: Design, values: Array, masses: Array | None) -> float:
     if design.levels is None or (values == values[0]).all():
         return 0.0
-    replicates = design.levels.replicates
-    owner = np.arange(len(values)) % replicates
+    replicates, numbers = design.levels.replicates, np.arange(len(values))
     masses = np.ones(len(values)) if masses is None else masses
     with np.errstate(all="ignore"):
-        # Each replicate's share of the deviation from the weighted mean.
-        deviations = masses * (values - np.average(values, weights=masses))
-        shares = np.bincount(owner, deviations) / masses.sum()
-        error = np.sqrt((shares**2).sum() * replicates / (replicates - 1))
+        deviations = masses * (values - np.average(values, weights=masses)) / masses.sum()
+        if design.levels.paired:
+            in_order = deviations[np.argsort(design.levels[numbers][0])]
+            error = np.sqrt((np.diff(in_order)[(len(values) % 2) :: 2] ** 2).sum())
+        else:
+            shares = np.bincount(numbers % replicates, deviations)
+            error = np.sqrt((shares**2).sum() * replicates / (replicates - 1))
     return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
 
 

@@ -17,12 +17,14 @@ from opsa_uq.program.program import Program
 
 Flags = NDArray[np.bool_]
 
-# What slopes cost, in plain evaluations; and what one round costs a step, in rows of a tape.
+# What slopes cost, in plain evaluations; and what a round costs, in samples of its arithmetic.
 _SLOPE_COST = 25
-_ROUND_COST = 60_000
+_ROUND_COST = 10_000
 _BATCH_VALUES = 1 << 20
 _POOL_VALUES = 1 << 24
 _CORNER_ROUNDS = 4
+# Near a jump or a pole, halving never closes the gap.
+_MOST_ROUNDS = 300
 
 
 def box_cost(program: Program) -> int:
@@ -30,7 +32,7 @@ def box_cost(program: Program) -> int:
 
 
 def round_cost(program: Program) -> int:
-    return _ROUND_COST * (len(program.steps) + 10)
+    return _ROUND_COST * (program.cost - program.rows + 60)
 
 
 def best_corner(program: Program, low: Array, high: Array, sign: int) -> Flags:
@@ -84,10 +86,10 @@ class Search:
         best, closed = self.sign * reached, np.full(len(bound), -np.inf)
         pool = _Pool(np.arange(len(bound)), self.sign * bound, low, high)
         widths = high - low
-        endless = ~np.isfinite(widths).all(axis=0)
+        endless = ~np.isfinite(widths.sum(axis=0))
         batch = max(_BATCH_VALUES // (len(low) + len(self.program.steps)), 1)
         with np.errstate(all="ignore"):
-            while True:
+            for _ in range(_MOST_ROUNDS):
                 gap = pool.bound - best[pool.owner]
                 worth = gap > self.absolute + self.relative * np.abs(best[pool.owner])
                 worth &= ~endless[pool.owner]

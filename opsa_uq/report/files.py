@@ -53,7 +53,8 @@ def writer_for(path: Path, command: str, registry: Registry) -> Writer:
     extension = path.suffix.lower()
     if extension not in fitting and not registry.warnings:
         raise InputError(
-            f"the result of {command} can be written as {', '.join(sorted(fitting))}, not as '{extension}'",
+            f"the result of {command} can be written as {', '.join(sorted(fitting))}, "
+            f"not as '{extension}'",
             where,
         )
     writer = registry.writers.find(extension, where)

@@ -8,6 +8,12 @@ from typing import Any
 
 Record = Mapping[str, Any]
 
+_OPENINGS = {
+    "precursor": "A precursor",
+    "not-precursor": "Not a precursor",
+    "undecided": "Undecided",
+}
+
 
 def figure(value: float | str | None, digits: int = 3) -> str:
     """Small and large numbers in scientific notation, as analysts write them."""
@@ -17,7 +23,7 @@ def figure(value: float | str | None, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "infinite" if value > 0 else "-infinite"
     if value == 0 or 0.1 <= abs(value) < 1e5:
-        return f"{value:.{max(digits, len(str(int(abs(value)))))}g}"
+        return f"{value:.{max(digits, len(str(round(abs(value)))))}g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
 
@@ -31,20 +37,14 @@ def percent(share: float) -> str:
     text = f"{100 * share:.1f}".removesuffix(".0")
     if text in ("0", "-0") and share > 0:
         return "under 0.1%"
-    return (
-        "over 99.9%"
-        if text == "100" and share < 1
-        else f"{text.replace('-0', '0') if text == '-0' else text}%"
-    )
+    if text == "100" and share < 1:
+        return "over 99.9%"
+    return "0%" if text == "-0" else f"{text}%"
 
 
 def _between(bounds: Record, what: str) -> str:
-    text = span(bounds["lower"], bounds["upper"])
-    return (
-        f"{what} lies between {text.replace(' to ', ' and ')}"
-        if " to " in text
-        else f"{what} is {text}"
-    )
+    lower, upper = figure(bounds["lower"]), figure(bounds["upper"])
+    return f"{what} is {lower}" if lower == upper else f"{what} lies between {lower} and {upper}"
 
 
 def conclusion(record: Record) -> str:
@@ -60,7 +60,8 @@ def _of_risk(record: Record) -> str:
         return f"The {name} is {figure(record['point'], 6)}{unit}; no input is uncertain."
     last = max(record["quantiles"], key=lambda quantile: quantile["level"])
     quantile = _between(last, f"its {percent(last['level'])} quantile")
-    return f"{_between(record['mean'], f'The mean {name}')}{unit}, and {quantile}; the point value is {point}."
+    mean = _between(record["mean"], f"The mean {name}")
+    return f"{mean}{unit}, and {quantile}; the point value is {point}."
 
 
 def _of_precursor(record: Record) -> str:
@@ -70,20 +71,16 @@ def _of_precursor(record: Record) -> str:
         return f"No verdict: {subject} was not bounded; {point}."
     first = record["exceedance"][0]
     threshold = figure(first["threshold"])
-    opening = {
-        "precursor": "A precursor",
-        "not-precursor": "Not a precursor",
-        "undecided": "Undecided",
-    }
+    opening = _OPENINGS[record["verdict"]]
     if "cdf" not in record and "point_bounds" not in record:
         side = "above" if record["point_exceeds"] else "not above"
-        return f"{opening[record['verdict']]}: {subject} is {figure(record['point'])}, which is {side} {threshold}."
+        return f"{opening}: {subject} is {figure(record['point'])}, which is {side} {threshold}."
     belief, plausibility = percent(first["belief"]), percent(first["plausibility"])
     chance = {
-        "precursor": f"at least {belief}",
-        "not-precursor": f"at most {plausibility}",
+        "precursor": belief if "over" in belief else f"at least {belief}",
+        "not-precursor": plausibility if "under" in plausibility else f"at most {plausibility}",
         "undecided": f"between {belief} (belief) and {plausibility} (plausibility)",
     }[record["verdict"]]
     if belief == plausibility:
         chance = belief
-    return f"{opening[record['verdict']]}: the probability that {subject} exceeds {threshold} is {chance}; {point}."
+    return f"{opening}: the probability that {subject} exceeds {threshold} is {chance}; {point}."

@@ -55,7 +55,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
     title = f"{record['target']}: {record['quantity']}" + " per year" * (
         record["quantity"] == "frequency"
     )
-    rows = [["point value", figure(record["point"], 8), ""]]
+    rows = [["point value", figure(record["point"], 6 if "cdf" in record else 8), ""]]
     if "verdict" in record:
         changed = ", ".join(record["failed"])
         if "initiator" in record:
@@ -103,22 +103,26 @@ def _in_detail(record: Record) -> Iterator[Part]:
 
 
 def _method(method: Record) -> str:
-    boxes = f"{method['samples']:,} {'samples' if method['sampled'] else 'boxes, not sampled'}"
+    count = method["samples"]
+    boxes = (
+        f"{count:,} samples"
+        if method["sampled"]
+        else f"{count:,} box{'es' * (count > 1)}, not sampled"
+    )
     said = [
-        f"Method: {method['name']} estimates, {method['objective']} events; {method['algorithm']}, {boxes}"
+        f"Method: epistemic dependence {method['name']}, objective {method['objective']}",
+        f"{method['algorithm']}, {boxes}",
     ]
     if method["sampled"]:
-        errors = method["standard_error"]
-        said.append(
-            f"standard error of the mean's ends {figure(errors['lower'], 2)} and {figure(errors['upper'], 2)}"
-        )
-    if "gap" in method:
-        gap = max(method["gap"].values())
-        said.append(
-            f"each end of the mean is within {percent(gap).removeprefix('under ')} of its width from a value reached"
-            if gap
-            else "both ends of the mean are reached"
-        )
+        errors = " and ".join(figure(error, 2) for error in method["standard_error"].values())
+        said.append(f"standard error of the mean's ends {errors}")
+    if "effective_samples" in method:
+        said.append(f"{method['effective_samples']:,.0f} effective samples after the evidence")
+    if "gap" in method and (gap := max(method["gap"].values())):
+        share = percent(gap).removeprefix("under ")
+        said.append(f"each end of the mean is within {share} of its width from a value reached")
+    elif "gap" in method:
+        said.append("both ends of the mean are reached")
     return "; ".join([*said, *method["notes"]]) + "."
 
 
@@ -139,7 +143,7 @@ def _explanation(record: Record) -> Iterator[Part]:
             "Other readings of the inputs", ["reading", "mean", "P(above)", "verdict"], rows
         )
     if (drivers := record.get("drivers")) and drivers["inputs"]:
-        measured = [x for x in drivers["inputs"] if x["measured"]][: 2 * _ROWS]
+        measured = [x for x in drivers["inputs"] if x["measured"]][:_ROWS]
         title = f"Where more data would help (width of the {drivers['measure']} range)"
         yield Table(
             title,
@@ -181,7 +185,8 @@ def _overview(records: Sequence[Record], command: str) -> Table:
         columns["verdict"] = [x["verdict"] or "point value only" for x in records]
     title = {"evaluate": "Risk", "precursor": "Risk increase"}.get(command)
     if records and not title:
-        title = f"{records[0]['target']}: risk increase from each event failed for {records[0]['duration']:g} h"
+        target, hours = records[0]["target"], records[0]["duration"]
+        title = f"{target}: risk increase from each event failed for {hours:g} h"
     return Table(
         title or "No event can fail", list(columns), list(zip(*columns.values(), strict=True))
     )
@@ -205,10 +210,8 @@ def _cut_set_record(record: Record) -> Iterator[Part]:
     title = f"{record['target']}: {count:,} minimal cut set{'s' * (count != 1)}"
     yield _cut_sets(title + f", of which the first {shown:,}" * (shown < count), record["cutsets"])
     if approximations := record.get("approximations"):
-        yield (
-            f"Approximations from all the cut sets: rare event {figure(approximations['rare_event'], 6)}, "
-            f"min cut upper bound {figure(approximations['min_cut_upper_bound'], 6)}."
-        )
+        said = (f"{name.replace('_', ' ')} {figure(x, 6)}" for name, x in approximations.items())
+        yield f"Approximations from all the cut sets: {', '.join(said)}."
 
 
 def _importance(record: Record) -> Table:
@@ -228,20 +231,19 @@ def _importance(record: Record) -> Table:
     return Table(title, ["event", "p", *names], rows)
 
 
+def _compared(record: Record) -> list[str]:
+    figures, ratios = record["indicators"], record["ratios"]
+    row = [*record["assumption"].values(), span(figures["p95_lower"], figures["p95_upper"])]
+    row.append(span(ratios["p95_lower"], ratios["p95_upper"]))
+    row += [figure(values[key]) for key in ("e_ins", "d") for values in (figures, ratios)]
+    return [*row, record["verdict"]] if "verdict" in record else row
+
+
 def _comparison(records: Sequence[Record]) -> Iterator[Part]:
     for target in dict.fromkeys(record["target"] for record in records):
         own = [record for record in records if record["target"] == target]
         judged = "verdict" in own[0]
-        rows = []
-        for record in own:
-            figures, ratios = record["indicators"], record["ratios"]
-            rows.append([
-                *record["assumption"].values(),
-                span(figures["p95_lower"], figures["p95_upper"]),
-                span(*(ratios[key] if ratios[key] is not None else 1 for key in ("p95_lower", "p95_upper"))),
-                *(text for key in ("e_ins", "d") for text in (figure(figures[key]), figure(ratios[key]))),
-                *[record.get("verdict")] * judged,
-            ])  # fmt: skip
+        rows = [_compared(record) for record in own]
         columns = [
             *own[0]["assumption"],
             "95% quantile",

@@ -112,8 +112,12 @@ def _export(
             depth += 1
             continue
         test, rows_before = tests[level], count[0]
-        row = _row(rows, buckets, count, facts, test, high, low)
-        if row == FULL or 2 * count[1] > len(pairs):
+        row = (
+            _row(rows, buckets, count, facts, test, high, low)
+            if 2 * count[1] <= len(pairs)
+            else FULL
+        )
+        if row == FULL:
             return FULL
         if row >= rows_before:
             operands = max(facts[test, RANK], facts[facts[test, COMPLEMENT], RANK])
@@ -244,6 +248,8 @@ class Exporter:
         tests, highs, lows = (self._table.nodes[made, c] for c in (LEVEL, table.HIGH, table.LOW))
         for column, operands in enumerate((tests, self._facts[tests, COMPLEMENT], highs, lows)):
             rows[self._first :, column] = renamed[operands]
+            # The kernels check no index, so a row out of order would go unnoticed there.
+            assert (rows[self._first :, column] < np.arange(self._first, size)).all()
         rows[self._first :, -1] = self._facts[made, KNOWN_TREND]
         return rows, renamed[np.array(outputs, np.int64)]
 

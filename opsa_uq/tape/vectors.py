@@ -43,7 +43,7 @@ def mix(_typing: Any, values: Any, out: Any, test: Any, other: Any, high: Any, l
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         memory = _Memory(context, builder, signature, args)
-        memory.store(memory.mixed(*args[2:4], *map(memory.load, args[4:])), args[1])
+        memory.store(memory.mixed(args[2], args[3], *map(memory.load, args[4:])), args[1])
 
     return types.void(values, *[types.int64] * 5), generate
 
@@ -64,7 +64,7 @@ def _extreme(comparison: str) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
             memory = _Memory(context, builder, signature, args)
             children = memory.load(args[6]), memory.load(args[7])
-            first, second = memory.mixed(*args[2:4], *children), memory.mixed(*args[4:6], *children)
+            first, second = (memory.mixed(args[at], args[at + 1], *children) for at in (2, 4))
             wins = builder.fcmp_ordered(comparison, first, second)
             memory.store(builder.select(wins, first, second), args[1])
 

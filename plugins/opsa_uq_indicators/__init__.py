@@ -1,4 +1,4 @@
-"""The usual importance measures. R is the risk, R1 and R0 that with the event failed and working."""
+"""The usual importance measures. R is the risk; R1 and R0 have the event failed and working."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from lxml import etree
 
 from mef_support import content, read
-from opsa_uq.convert import to_mef
+from opsa_uq.conversion import to_mef
 from opsa_uq.errors import InputError
 
 DATA = Path(__file__).parents[1] / "read" / "data"

@@ -17,8 +17,9 @@ from opsa_uq.propagate.ranges import ranges_over
 from opsa_uq.propagate.sampled import report_attained
 from opsa_uq.propagate.unknown import denv
 from opsa_uq.propagate.unknown.rearrangement import reached
-from opsa_uq.propagate.unknown.splits import Splits, tail_masses
+from opsa_uq.propagate.unknown.splits import best_bounds, tail_masses
 from opsa_uq.propagate.unknown.supermodular import tail_means
+from opsa_uq.propagate.unknown.tails import Tails
 
 if TYPE_CHECKING:
     from opsa_uq.propagate.propagation import Propagation
@@ -96,15 +97,18 @@ def _wider(first: Law, second: Law) -> Law:
 
 def _by_splits(run: Propagation, program: Program) -> list[Band]:
     plan = Plan(run.study, program, "unknown")
-    sides = [Splits(program, plan, sign, run.runtime) for sign in (-1, 1)]
-    tails = max(len(side.tails) for side in sides)
+    sides = [Tails(program, plan, sign, run.runtime) for sign in (-1, 1)]
+    tails = max(len(side) for side in sides)
     work = (program.cost + 60 * len(plan.draws)) * 2 * 50 * max(math.comb(tails, 2), 1)
     polish = 100 * work <= _POLISH_EFFORT
     count = int(np.clip(_POLISH_EFFORT / work / 4, 100, 4000)) if polish else 200
     # A quantile's lower bound needs strictly less than its level to be left out.
     low_masses = tail_masses(count, [level * (1 - 1e-9) for level in run.quantiles if level < 1])
     high_masses = tail_masses(count, [1 - level for level in run.quantiles if level > 0])
-    lows, highs = sides[0].best(low_masses, polish), sides[1].best(high_masses, polish)
+    lows, highs = (
+        best_bounds(sides[0], low_masses, polish),
+        best_bounds(sides[1], high_masses, polish),
+    )
     second = tail_means(program, plan, high_masses) if not program.thick else highs
     reachable = run.at_ends and run.sharp and not program.truncated
     attained = _rearranged(run, sides, 2000 if polish else 64) if reachable else None
@@ -138,11 +142,10 @@ def _step_law(bounds: Array, masses: Array, method: dict[str, Any]) -> Law:
     return Law.of(bounds[::-1], np.diff(masses, append=1.0)[::-1])
 
 
-def _rearranged(run: Propagation, sides: Sequence[Splits], rows: int) -> Array:
+def _rearranged(run: Propagation, sides: Sequence[Tails], rows: int) -> Array:
     """Indexed [end, level, output]."""
     found = []
     for side in sides:
-        weights = side.weights() if side.tails else np.zeros(0)
         masses = [1 - level if side.sign > 0 else level for level in run.quantiles]
-        found.append([side.sign * reached(side, weights, mass, rows) for mass in masses])
+        found.append([side.sign * reached(side, mass, rows) for mass in masses])
     return np.array(found)

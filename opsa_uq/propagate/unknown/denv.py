@@ -18,7 +18,7 @@ SMALLEST_MASS = 1e-6
 
 
 class Couplings:
-    """`edges` has the cells of each stream; joint cells are numbered with the last running fastest."""
+    """`edges` has each stream's cells; joint cells are numbered with the last running fastest."""
 
     def __init__(self, edges: Sequence[Array]) -> None:
         from scipy.sparse import csc_array

@@ -20,6 +20,7 @@ from opsa_uq.logic.diagram import Budget
 from opsa_uq.program.program import Program, Source, Stage, Step
 from opsa_uq.program.terms import Term
 from opsa_uq.propagate.design import Plan
+from opsa_uq.propagate.unknown.tails import HIGH_TAIL, LOW_TAIL, end_of
 
 _MANY = "several streams"
 _BUDGET = Budget(node_limit=1 << 22)
@@ -31,10 +32,11 @@ def tail_means(program: Program, plan: Plan, masses: Array) -> Array:
     high = low.copy()
     with np.errstate(all="ignore"):
         for draw in plan.draws:
-            least, high[draw.row] = draw.uncertainty.quantile_bounds(1 - masses)
+            high[draw.row] = end_of(draw, HIGH_TAIL, masses)
             # From the support's lower end, so that every term's upper bound rises with the level.
-            low[draw.row] = draw.uncertainty.quantile_bounds(np.zeros(1))[0]
-        streams = {name: d.stream for d in plan.draws for name in [list(program.inputs)[d.row]]}
+            low[draw.row] = end_of(draw, LOW_TAIL, np.zeros(1))
+        names = list(program.inputs)
+        streams = {names[draw.row]: draw.stream for draw in plan.draws}
         heights = _Majorant(program, streams, program.enclose(low, high)).of_outputs(len(masses))
         # An unbounded input is cut off where less than 1e-15 of its mass is left.
         heights[:, 0] = np.where(np.isinf(heights[:, 0]), heights[:, 1], heights[:, 0])

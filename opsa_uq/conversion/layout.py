@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from lxml import etree
 from lxml.etree import SubElement, _Element
 
-from opsa_uq.convert.elements import Elements, comment, describe, with_comments
-from opsa_uq.convert.spelling import Spelling, identifier
+from opsa_uq.conversion.elements import Elements, comment, describe, with_comments
+from opsa_uq.conversion.spelling import Spelling, identifier
 from opsa_uq.errors import InputError
 from opsa_uq.read import Source, grammar
 from opsa_uq.read.nodes import Node, Symbol

@@ -15,6 +15,6 @@ def to_mef(source: Source, study: Study | None = None) -> bytes:
     The study's uncertainty replaces the model's own `uq-` attributes; with no study they are kept.
     """
     from opsa_uq.attach.embedded import attributes_for
-    from opsa_uq.convert.layout import Layout
+    from opsa_uq.conversion.layout import Layout
 
     return Layout(source, None if study is None else attributes_for(study)).serialise()

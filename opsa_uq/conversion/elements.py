@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from lxml import etree
 from lxml.etree import SubElement, _Element
 
-from opsa_uq.convert.spelling import Spelling, identifier
+from opsa_uq.conversion.spelling import Spelling, identifier
 from opsa_uq.errors import InputError, Location
 from opsa_uq.read import grammar
 from opsa_uq.read.nodes import COMMENT, Node, Symbol

@@ -1,0 +1,117 @@
+"""Sampling: closed forms, the reported error, shared levels, and digits that never move."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import opsa_uq
+from engine import brute
+from engine.brute import Tree, load
+from opsa_uq.propagate.levels import Levels
+
+PAIR = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0.01, b=0.02)
+LOGNORMAL = {"kind": "lognormal", "error-factor": 3}
+SIGMA = math.log(3) / stats.norm.ppf(0.95)
+
+
+@pytest.mark.parametrize("streams", [1, 3, 40])
+@pytest.mark.parametrize("total", [7, 1000, 4321])
+def test_levels_are_stratified_independent_and_addressable(streams, total):
+    levels = Levels([f"s{k}" for k in range(streams)], 0, total)
+    drawn = levels[np.arange(total)]
+    assert ((drawn > 0) & (drawn < 1)).all()
+    assert (levels[np.array([5, 2])] == drawn[:, [5, 2]]).all()
+    if total > 100:
+        assert all(stats.kstest(row, "uniform").statistic < 0.6 / total**0.5 for row in drawn)
+        correlations = np.atleast_2d(np.corrcoef(drawn)) - np.eye(streams)
+        assert np.abs(correlations).max() < 4.5 / total**0.5
+
+
+def test_seed_zero_is_a_seed_and_others_differ(tmp_path):
+    model = load(tmp_path, PAIR, {"*": LOGNORMAL})
+    means = [opsa_uq.evaluate(model, seed=seed)["TOP"].mean for seed in (None, 0, 1)]
+    assert means[0] == means[1] != means[2]
+
+
+@pytest.mark.parametrize(
+    ("study", "options", "variance"),
+    [
+        ({"input": [{"name": "*", **LOGNORMAL}]}, {}, 2),
+        ({"input": [{"name": "*", **LOGNORMAL, "shared": True}]}, {}, 4),
+        ({"input": [{"name": "*", **LOGNORMAL}]}, {"epistemic": "perfect"}, 4),
+        ({"epistemic": "perfect", "input": [{"name": "*", **LOGNORMAL}]}, {}, 4),
+        *(
+            (
+                {
+                    "input": [{"name": "*", **LOGNORMAL, "group": "g"}],
+                    "group": [{"name": "g", "dependence": "rank", "correlation": rank}],
+                },
+                {},
+                2 + 4 * math.sin(math.pi * rank / 6),
+            )
+            for rank in (0.6, -0.5)
+        ),
+    ],
+)
+def test_a_product_of_lognormals(tmp_path, study, options, variance):
+    result = opsa_uq.evaluate(load(tmp_path, PAIR, study), samples=100_000, **options)["TOP"]
+    law = stats.lognorm(SIGMA * variance**0.5, scale=2e-4 * math.exp(-(SIGMA**2)))
+    assert result.point == approx(2e-4)
+    assert result.mean == approx((law.mean(),) * 2, rel=0.005)
+    assert result.quantile(0.95) == approx((law.ppf(0.95),) * 2, rel=0.005)
+    assert result.exceedance(4e-4) == approx((law.sf(4e-4),) * 2, abs=0.001)
+
+
+def test_hybrid_takes_one_cut_and_perfect_one_quantile(tmp_path):
+    body = brute.gates(TOP=("and", "a", ("not", "b"))) + brute.events(a=0.5, b=0.5)
+    model = load(tmp_path, body, {"*": {"kind": "possibility", "support": [0, 1], "core": 0.5}})
+    upper = {
+        name: opsa_uq.evaluate(model, epistemic=name)["TOP"].mean.upper
+        for name in ("independent", "hybrid", "perfect")
+    }
+    # The means of (1 - u/2)(1 - v/2), (1 - u/2)^2 and (1 + u)/2 x (1 - u/2).
+    assert upper == approx({"independent": 9 / 16, "hybrid": 7 / 12, "perfect": 13 / 24}, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 2, 12])
+def test_the_standard_error_is_that_of_reruns(tmp_path, size):
+    names = [f"e{k}" for k in range(size)]
+    tree = Tree(names, {"TOP": ("atleast", min(2, size), *names)})
+    model = load(tmp_path, tree.xml([0.01] * size), default="lognormal", error_factor=3)
+    runs = [opsa_uq.evaluate(model, samples=500, seed=seed)["TOP"] for seed in range(60)]
+    means = np.array([run.mean.upper for run in runs])
+    reported = np.sqrt(np.mean([run["method"]["standard_error"]["upper"] ** 2 for run in runs]))
+    assert 0.7 < reported / means.std() < 1.4
+    assert abs(means.mean() - runs[0].point) < 4 * reported / 60**0.5
+
+
+def test_threads_never_change_a_digit(tmp_path):
+    tree = Tree.random(3, 12)
+    model = load(tmp_path, tree.xml([0.1] * 12), default="unified", error_factor=5)
+    runs = [opsa_uq.precursor(model, "e1", "72h", jobs=jobs).to_json() for jobs in (1, 3)]
+    assert runs[0] == runs[1]
+
+
+def test_a_probability_is_cut_at_one_and_a_frequency_is_not(tmp_path):
+    body = brute.gates(TOP=("or", "a")) + brute.events(a=0.5)
+    body += '<define-initiating-event name="I"><frequency><float value="0.5"/></frequency></define-initiating-event>'
+    model = load(tmp_path, body, default="lognormal", error_factor=10)
+    results = opsa_uq.evaluate(model, targets=["TOP", "I"])
+    assert results["TOP"].quantile(0.95) == (1, 1)
+    assert results["I"].quantile(0.95).upper > 1.8
+    assert any("above 1" in warning for warning in results.warnings)
+
+
+def test_frozen_scipy_distributions(tmp_path):
+    model = load(tmp_path, PAIR, {"a": stats.beta(2, 98), "b": stats.uniform(0, 0.1)})
+    assert opsa_uq.evaluate(model)["TOP"].mean == approx((0.001, 0.001), rel=0.005)
+
+
+def test_the_possibility_distribution_of_the_result(tmp_path):
+    model = load(tmp_path, PAIR, {"*": {"kind": "possibility", "support": [0, 1], "core": 0.2}})
+    for cut in opsa_uq.evaluate(model)["TOP"]["possibility"]:
+        expected = (0.2 * cut["alpha"]) ** 2, (1 - 0.8 * cut["alpha"]) ** 2
+        assert (cut["lower"], cut["upper"]) == approx(expected, abs=1e-9)
