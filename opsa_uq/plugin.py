@@ -9,7 +9,7 @@ from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
 from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.specifications import hookimpl
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
-from opsa_uq.read.tables import protect as protect_cell
+from opsa_uq.read.table_writing import write_table
 from opsa_uq.read.tables import read_table
 from opsa_uq.read.text import read_text
 from opsa_uq.read.xml import read_xml
@@ -41,11 +41,11 @@ __all__ = [
     "format_range",
     "hookimpl",
     "plain_text",
-    "protect_cell",
     "read_table",
     "read_text",
     "read_xml",
     "suggestion",
+    "write_table",
 ]
 
 

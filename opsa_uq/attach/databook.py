@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from typing import Any, BinaryIO
 
@@ -13,18 +11,16 @@ from opsa_uq.attach.python_objects import as_json
 from opsa_uq.attach.records import POINT_KEYS
 from opsa_uq.attach.study import Study, Subject
 from opsa_uq.attach.survey import aliased
-from opsa_uq.errors import InputError, LimitError
-from opsa_uq.read.tables import protect
+from opsa_uq.errors import InputError
+from opsa_uq.read.table_writing import write_table
 
 _COLUMNS = ("name", "label", "kind", "estimate", "error-factor", "lower", "upper", "group")
 _NOUNS = {"parameter": "parameter", "initiating-event": "initiator", "CCF-group": "group's total Q"}
-_CELL_CHARACTERS = 32_767
 
 
 def write_book(study: Study, stream: BinaryIO, extension: str) -> list[str]:
     """Write a ".csv" or ".xlsx" book, and return warnings about what a book cannot hold."""
-    writers = {".csv": _write_csv, ".xlsx": _write_workbook}
-    if extension.lower() not in writers:
+    if extension.lower() not in (".csv", ".xlsx"):
         raise InputError(f"a data book is a .csv or .xlsx file, not '{extension}'")
     rows = [_row(subject) for subject in study.subjects]
     used = dict.fromkeys(
@@ -39,7 +35,7 @@ def write_book(study: Study, stream: BinaryIO, extension: str) -> list[str]:
         list(used),
         *([_cell(row.get(column)) for column in used] for row in rows),
     ]
-    writers[extension.lower()](table, stream)
+    write_table({"inputs": table}, stream, extension.lower())
 
     left_out = [f"[[{name}]]" for name, tables in study.tables.items() if tables]
     settings = {
@@ -90,46 +86,3 @@ def _cell(value: Any) -> str | float:
     if value is None or isinstance(value, str):
         return value or ""
     return json.dumps(value) if isinstance(value, bool | list | dict) else float(value)
-
-
-def _digits(number: float) -> str:
-    """Every digit, and never one that looks like a thousands mark, as 1.234 does."""
-    text = repr(number).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." and "e" not in text and abs(number) >= 1 else text
-
-
-def _write_csv(table: list[list[Any]], stream: BinaryIO) -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [protect(cell) if isinstance(cell, str) else _digits(cell) for cell in row] for row in table
-    )
-    # Excel needs the byte-order mark to read UTF-8.
-    stream.write(text.getvalue().encode("utf-8-sig"))
-
-
-def _write_workbook(table: list[list[Any]], stream: BinaryIO) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook()
-    sheet = book.worksheets[0]
-    sheet.title, sheet.freeze_panes = "inputs", "B2"
-    for number, row in enumerate(table, 1):
-        for column, value in enumerate(row, 1):
-            is_text = isinstance(value, str)
-            if is_text and len(value) > _CELL_CHARACTERS:
-                raise LimitError(
-                    f"a cell for '{row[0]}' is over a workbook's limit of {_CELL_CHARACTERS:,} "
-                    "characters; write a .csv book"
-                )
-            if value != "":
-                # Left to itself, openpyxl makes "=..." a formula and drops a number's 17th digit.
-                text = ILLEGAL_CHARACTERS_RE.sub(" ", value) if is_text else repr(value)
-                sheet.cell(number, column, text).data_type = "s" if is_text else "n"
-    for column, cells in enumerate(zip(*table, strict=True), 1):
-        sheet.cell(1, column).font = Font(bold=True)
-        width = max(len(cell) if isinstance(cell, str) else 11 for cell in cells)
-        sheet.column_dimensions[get_column_letter(column)].width = min(width + 2, 50)
-    book.save(stream)
