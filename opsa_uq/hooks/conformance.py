@@ -50,7 +50,7 @@ def check_plugin(module: object) -> None:
     Each kind is tested on its `examples`. The plugin need not be installed.
     """
     try:
-        provided = list(installed()._provided_by(module))
+        provided = list(installed().provided_by(module))
     except Exception as error:  # A stranger's code may raise anything.
         raise AssertionError(f"the plugin does not load: {error}") from error
     require(bool(provided), "the plugin provides nothing; is each hook marked with @hookimpl?")

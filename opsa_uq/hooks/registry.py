@@ -100,14 +100,15 @@ class Registry:
     def _install(self, info: PluginInfo, load: Any) -> None:
         self.plugins.append(info)
         try:
-            provided = list(self._provided_by(load()))
+            provided = list(self.provided_by(load()))
         except Exception as error:  # A stranger's code may raise anything.
             info.error = f"{type(error).__name__}: {error}"
             return
         for catalogue, item in provided:
             catalogue.add(item, info)
 
-    def _provided_by(self, plugin: object) -> Iterator[tuple[Catalogue[Any], Any]]:
+    def provided_by(self, plugin: object) -> Iterator[tuple[Catalogue[Any], Any]]:
+        """Each item of a plugin's hooks, with the catalogue where it belongs. Nothing is added."""
         # A manager for each plugin keeps one plugin's fault from touching the others.
         manager = pluggy.PluginManager(specifications.PROJECT)
         manager.add_hookspecs(specifications)
