@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from opsa_uq.attach.building import Builder
 from opsa_uq.attach.defaults import Default
 from opsa_uq.attach.embedded import embedded_source
@@ -148,18 +150,26 @@ def _setting(
     return found[-1] if found else (None, None)
 
 
+def _is_plain_and_bounded(source: Input) -> bool:
+    ends = source.uncertainty.focal(np.array([1e-10, 1 - 1e-10]))
+    return not source.uncertainty.parameters and bool(np.isfinite(ends).all())
+
+
 def _transformed(
     inputs: dict[str, Input], name: str, where: Location, builder: Builder
 ) -> dict[str, Input]:
-    start, end = "probabilistic", "possibilistic"
+    starts, end = ["probabilistic"], "possibilistic"
     if name == "insufficient-reason":
-        start, end = end, start
+        starts, end = ["possibilistic", "imprecise"], "probabilistic"
     result = dict(inputs)
     for key, old in inputs.items():
-        if old.uncertainty.nature == start and not old.auxiliary and "transform" not in old.entry:
+        if old.uncertainty.nature not in starts or old.auxiliary or "transform" in old.entry:
+            continue
+        # Flattening a two-level input would lose its levels, so only its own entry may do that.
+        if old.uncertainty.nature != "imprecise" or _is_plain_and_bounded(old):
             result[key] = builder.modified(old, "transform", name, where)
     if result == inputs:
-        builder.notices.warn(f"{where}: '{name}' changes nothing, as no input is {start}")
+        builder.notices.warn(f"{where}: '{name}' changes nothing, as it fits none of the inputs")
     elif left := [key for key, new in result.items() if new.uncertainty.nature != end]:
         builder.notices.warn(f"{where}: '{name}' leaves {listing(left)} as stated, not {end}")
     return result

@@ -231,3 +231,14 @@ def test_a_plain_model_imports_nothing_heavy(shop):
     )
     command = [sys.executable, "-c", code, shop.folder / "model.xml"]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_the_studys_transform_does_to_an_interval_what_its_own_would(shop):
+    entry = {"kind": "interval", "lower": 0.1, "upper": 0.3}
+    two_levels = {"kind": "lognormal", "sigma": 1, "mu": {**entry, "lower": -9, "upper": -8}}
+    study = shop.attach(
+        shop.model(), {"A": entry, "B": two_levels}, transform="insufficient-reason"
+    )
+    assert shop.bounds(study.inputs["A"], 0.25) == pytest.approx((0.15, 0.15))
+    assert list(study.inputs["B"].uncertainty.parameters) == ["mu"]
+    assert any("leaves 'B' as stated" in warning for warning in study.warnings)
