@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from opsa_uq.attach.book_numbers import NumberReader, readings
+from opsa_uq.attach.book_units import TRAILING_UNIT, unit_of
 from opsa_uq.attach.building import find_kind, keys_of
 from opsa_uq.attach.records import POINT_KEYS, Entry, Record, Source
 from opsa_uq.errors import InputError, Location, suggestion
@@ -59,6 +61,13 @@ _FLAGS = {
     **dict.fromkeys(("false", "no", "n", "0"), False),
 }
 _TEXT_COLUMNS = ("name", "kind", "group", "shared", *REMARKS)
+#: The key of a column of units, which is checked but gives nothing. No kind can have this key.
+_UNIT = "(unit)"
+_KIND_SYNONYMS = {
+    **dict.fromkeys(("pointvalue", "pointestimate", "constant", "fixed"), "point"),
+    **dict.fromkeys(("ln", "logn", "lognorm"), "lognormal"),
+}
+_AMOUNTS = (*POINT_KEYS, "lower", "upper", *SYNONYMS["estimate"], "mean value", "median value")
 
 
 class _Cell(NamedTuple):
@@ -96,7 +105,9 @@ def read_book(
         warn(f"{path}: these columns were not used: {', '.join(layout.unused)}")
     if not rows:
         warn(f"{path}: the data book has no rows under its header")
-    numbers = NumberReader(c.text for _, cells in rows for c in cells if c.key not in _TEXT_COLUMNS)
+    numbers = NumberReader(
+        c.text for _, cells in rows for c in cells if c.key not in (*_TEXT_COLUMNS, _UNIT)
+    )
     reader = _RowReader(registry, default, numbers)
     return Source(Record({}, Location(str(path))), [reader.entry(*row) for row in rows])
 
@@ -139,14 +150,17 @@ class _Layout:
                     "quotation marks, and likewise a number with a decimal comma",
                     where,
                 )
-            elif cells := list(self._cells(row, header, columns)):
-                yield where, cells
+            else:
+                cells = list(self._cells(row, header, columns))
+                if any(cell.key != _UNIT for cell in cells):
+                    yield where, cells
 
     def _cells(self, row: Row, header: Row, columns: list[str | None]) -> Iterator[_Cell]:
         for place, (key, title, text) in enumerate(zip_longest(columns, header.cells, row.cells)):
             if text and not title:
                 self.unused[f"column {place + 1} (no header)"] = None
             is_blank = not text or (key != "name" and text.casefold() in _BLANKS)
+            is_blank |= key == "group" and str(text).casefold() == "none"
             if key and key not in REMARKS and not is_blank:
                 yield _Cell(key, title, text)
 
@@ -173,7 +187,10 @@ class _Layout:
                     f"give the numbers in the model's own units and head the column '{stem}'",
                     where,
                 )
-        return columns
+        return [
+            key or (_UNIT if w in ("unit", "units") else None)
+            for key, w in zip(columns, words, strict=True)
+        ]
 
     def _is_harmless(self, stem: str, remark: str) -> bool:
         word, key = _squeezed(remark), self._keys[_squeezed(stem)]
@@ -182,8 +199,18 @@ class _Layout:
 
 
 def _split(header: str) -> tuple[str, str]:
-    match = _BRACKETED.fullmatch(" ".join(header[:200].split()))
-    return (match[1], match[2]) if match else (header, "")
+    """A header's stem, and the unit or remark after it."""
+    text = " ".join(header[:200].split())
+    if match := _BRACKETED.fullmatch(text):
+        return match[1], match[2]
+    match = TRAILING_UNIT.fullmatch(text)
+    if (
+        match
+        and match[1].casefold() in _AMOUNTS
+        and (unit_of(match[2]) or _squeezed(match[2]) in _HARMLESS)
+    ):
+        return match[1], match[2]
+    return header, ""
 
 
 class _RowReader:
@@ -192,10 +219,15 @@ class _RowReader:
         self._default = default
         self._numbers = numbers
         self._kinds = {_squeezed(kind.name): kind for kind in registry.kinds}
+        for word, name in _KIND_SYNONYMS.items():
+            if name in self._kinds:
+                self._kinds.setdefault(word, self._kinds[name])
 
     def entry(self, where: Location, cells: list[_Cell]) -> Entry:
         if not any(cell.key == "name" for cell in cells):
             raise InputError("this row has data but no name", where)
+        unit = next((cell.text for cell in cells if cell.key == _UNIT), "")
+        cells = [cell for cell in cells if cell.key != _UNIT]
         stated = next((cell.text for cell in cells if cell.key == "kind"), None)
         kind = self._default if stated is None else self._kind(stated, where)
         specs = keys_of(kind, self._registry)
@@ -220,7 +252,7 @@ class _RowReader:
             keys["support"] = [keys.pop(end) for end in ends]
             if "core" not in keys and "estimate" in keys:
                 keys["core"] = keys["estimate"]
-        return Entry.of(Record(keys, where), is_row=True)
+        return replace(Entry.of(Record(keys, where), is_row=True), unit=unit)
 
     def _kind(self, text: str, where: Location) -> Kind:
         if text not in self._registry.kinds and _squeezed(text) in self._kinds:

@@ -99,8 +99,9 @@ def _stated(attributes: Mapping[str, str], where: Location) -> dict[str, str]:
     for name, text in attributes.items():
         if name.startswith(PREFIX):
             texts[name.removeprefix(PREFIX)] = text
-        elif name[:3].lower() == PREFIX:
-            raise InputError(f"write the attribute '{name}' in lower case", where)
+        elif name[:3].lower() in (PREFIX, "uq_", "uq:", "uq."):
+            meant = PREFIX + name[3:].lower().replace("_", "-")
+            raise InputError(f"write the attribute '{name}' in lower case, as '{meant}'", where)
     return texts
 
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from fnmatch import translate
 from functools import cached_property
 
+from opsa_uq.attach.book_numbers import readings
+from opsa_uq.attach.book_units import check_unit
 from opsa_uq.attach.notices import Notices, listing
 from opsa_uq.attach.records import Entry, Record, Source, same_number
 from opsa_uq.attach.study import Subject
@@ -76,6 +78,7 @@ class Matcher:
                 entry = _without_repeated_value(stated, subject)
                 if not entry.record.keys and entry.group is None:
                     continue
+                check_unit(entry, subject)
                 if not by_glob and not self._amends(entry):
                     earlier = named.get(subject, entry)
                     if earlier.record.keys != entry.record.keys:
@@ -126,6 +129,12 @@ class Matcher:
         if subjects := self._glob(entry):
             return subjects, True
         if entry.is_row and not entry.record.keys and entry.group is None:
+            first, *rest = re.split(r"[\s;,|]+", name)
+            if _loose(first) in self._folded and any(map(readings, rest)):
+                raise InputError(
+                    f"'{name}' is all in one cell; separate the row's cells as the header's are",
+                    entry.record.where,
+                )
             message = "this row has no data and names nothing in the model; it was skipped"
             self._notices.about(name, message, entry.record.where)
             return [], False

@@ -218,3 +218,33 @@ def test_decomposed_accents_match_and_groups_spelled_apart_are_warned_of(shop):
     study = shop.attach(shop.model({"\u00e9": 0.1, "B": 0.1}), shop.file("book.csv", text))
     assert list(study.inputs) == ["\u00e9", "B"]
     assert "another group than 'Valves.'" in study.warnings[0]
+
+
+RATE = '<define-parameter name="rate" unit="hours-1"><float value="1e-6"/></define-parameter>'
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,kind,mean,EF,Unit\nA,lognormal,1e-5,3,per hour\n", "'A' is a probability"),
+        ("name,kind,mean,EF,Units\nA,lognormal,0.5,3,%\n", "'%' is not applied"),
+        ("name,kind,mean,EF,Unit\nrate,lognormal,0.01,3,1/yr\n", "'rate' is in hours-1"),
+        ("name,kind,Mean %,EF\nA,lognormal,0.5,3\n", "states a unit"),
+        ("name,kind,Mean per year,EF\nrate,lognormal,0.5,3\n", "states a unit"),
+        ("name,kind,mean,EF\nA,lognormal,0.1,3\nB;lognormal;0.1;3\n", "all in one cell"),
+    ],
+)
+def test_numbers_that_would_be_misread_or_dropped(shop, text, cause):
+    with pytest.raises(InputError, match=cause):
+        shop.attach(shop.model(extra=RATE), shop.file("book.csv", text))
+
+
+def test_units_and_words_that_change_nothing(shop):
+    text = (
+        "name,kind,mean,EF,group,Unit\nA,LN,0.1,3,none,per demand\nB,Point Value,0.2,,,Unit 2\n"
+        "C,lognormal,,3,None,/h\nrate,lognormal,2e-6,3,,/h\n"
+    )
+    study = shop.attach(shop.model(extra=RATE), shop.file("book.csv", text))
+    points = {s.name: s.point for s in study.subjects}
+    assert points == {"A": 0.1, "B": 0.2, "C": 0.03, "rate": 2e-6}
+    assert (study.inputs["A"].kind, study.inputs["A"].group) == ("lognormal", None)

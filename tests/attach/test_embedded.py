@@ -61,3 +61,9 @@ def test_a_study_file_beats_attributes(shop, plant):
 def test_bad_attributes(shop, plant, owner, values, cause):
     with pytest.raises(InputError, match=rf"model\.xml.*{cause}"):
         shop.attach(embed(shop, {owner: values}))
+
+
+def test_a_misspelled_prefix_is_not_ignored(shop):
+    stated = '<attributes><attribute name="uq_error_factor" value="3"/></attributes>'
+    with pytest.raises(InputError, match="as 'uq-error-factor'"):
+        shop.attach(shop.model({"A": stated + '<float value="0.1"/>', "B": 0.1}))
