@@ -29,10 +29,12 @@ def read_documents(
 ) -> tuple[list[Node], list[Path]]:
     """The selected files as `opsa-mef` nodes, in order, and every file that went into them."""
     found: list[tuple[Path, Node]] = []
+    remarks: list[str] = []
     for reader in {reader.name: reader for reader in selection.readers.values()}.values():
         paths = [path for path, chosen in selection.readers.items() if chosen is reader]
         found += [
-            (path, _document(path, root, includes)) for path, root in reader.read(paths, warn)
+            (path, _document(path, root, includes))
+            for path, root in reader.read(paths, remarks.append)
         ]
     order = {path: place for place, path in enumerate(selection.readers)}
     found.sort(key=lambda item: order.get(item[0], len(order)))
@@ -49,6 +51,9 @@ def read_documents(
         )
     else:
         results = []
+    for remark in remarks:
+        if not remark.startswith(tuple(f"{path}:" for path in results)):
+            warn(remark)
     # Lists come first, so that a model's own values replace the rounded ones of a report.
     documents = [node for path, node in lists if path not in results] + models
     if not documents:

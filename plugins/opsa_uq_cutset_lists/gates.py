@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from lxml.etree import Element, SubElement, _Element
 
+PARTIAL = "may be a partial list: the result has only the leading cut sets"
+CONDITIONAL = "lists the cut sets of a precursor analysis, which hold only under its conditions"
+
 
 class Literal(NamedTuple):
     name: str

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from lxml.etree import Element, SubElement, _Element
 
 from opsa_uq.plugin import InputError, Location, read_text, read_xml
-from opsa_uq_cutset_lists.gates import CutSet, Literal, list_gate
+from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, Literal, list_gate
 
 _LIST = "sum-of-products"
 
@@ -30,12 +30,8 @@ def read(path: Path, warn: Callable[[str], None]) -> _Element:
             raise _error(f"there are two lists of cut sets for '{name}'", element, path)
         names.add(name)
         cut_sets = [_cut_set(product, path, values) for product in element.iterchildren("*")]
-        stated = element.get("products", "").strip()
-        if stated.isdecimal() and stated.lstrip("0") != str(len(cut_sets)).lstrip("0"):
-            warn(
-                f"{path}:{_line(element)}: '{name}' is said to have {stated} cut sets, "
-                f"but {len(cut_sets)} are listed"
-            )
+        for doubt in _doubts(element, len(cut_sets)):
+            warn(f"{path}:{_line(element)}: '{name}' {doubt}")
         gate = list_gate(name, cut_sets, _line(element))
         if description := element.get("description", "").strip():
             gate.insert(0, Element("label"))
@@ -50,6 +46,19 @@ def read(path: Path, warn: Callable[[str], None]) -> _Element:
             values[_event_name(event, path)].add(event.get("probability", "").strip())
         _define_values(model, values, path, warn)
     return model
+
+
+def _doubts(element: _Element, listed: int) -> Iterator[str]:
+    """What the file itself says against taking the list for all of a target's cut sets."""
+    stated = element.get("products", "").strip()
+    if stated.isdecimal() and stated.lstrip("0") != str(listed).lstrip("0"):
+        yield f"is said to have {stated} cut sets, but {listed} are listed"
+    elif element.get("description", "").startswith(("Only the leading", "Minimal cut sets, of")):
+        yield PARTIAL
+    if element.xpath("parent::result[@verdict]"):
+        yield CONDITIONAL
+    if element.xpath("product[@sequence or @phase]"):
+        yield "joins the cut sets of several sequences or phases, without their weights"
 
 
 def _define_values(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from lxml.etree import Element, _Element
 
 from opsa_uq.plugin import InputError, Location, read_table
-from opsa_uq_cutset_lists.gates import CutSet, Literal, list_gate
+from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, Literal, list_gate
 
 _HEADER_ROWS = 30
 # Headers are compared in lower case, without anything but letters, digits, "#" and "%".
@@ -57,6 +57,12 @@ def read(path: Path, warn: Callable[[str], None]) -> _Element:
     sheets = _sheets(path, warn)
     headers = {sheet: _header(rows) for sheet, rows in sheets.items()}
     chosen = [sheet for sheet, header in headers.items() if header is not None] or list(sheets)
+    if not sheets or (len(chosen) > 1 and headers[chosen[0]] is None):
+        raise InputError(
+            "no sheet has a header of cut sets, such as 'events', or 'event 1', 'event 2' and so "
+            "on. If the workbook is a data book, give it with --uncertainty",
+            Location(str(path)),
+        )
     if others := [sheet for sheet in sheets if sheet not in chosen]:
         warn(f"{path}: sheets with no header of cut sets were skipped: {', '.join(others)}")
     lists: dict[str, list[CutSet]] = {}
@@ -75,10 +81,23 @@ def read(path: Path, warn: Callable[[str], None]) -> _Element:
 
 
 def _sheets(path: Path, warn: Callable[[str], None]) -> dict[str, list[_Row]]:
-    return {
+    sheets = {
         sheet: [_Row(row.number, row.cells) for row in rows]
         for sheet, rows in groupby(read_table(path, warn), key=lambda row: row.sheet)
     }
+    if not {"results", "provenance"} <= sheets.keys():
+        return sheets
+    # This is one of opsa-uq's results, whose other sheets may hold any word.
+    if "cutsets" not in sheets:
+        return {}
+    header, *results = sheets["results"]
+    place = header.cells.index("count") if "count" in header.cells else None
+    counts = [row.cell(place) for row in results]
+    if not all(map(str.isdecimal, counts)) or sum(map(int, counts)) >= len(sheets["cutsets"]):
+        warn(f"{path}: this {PARTIAL}")
+    if "verdict" in header.cells:
+        warn(f"{path}: this {CONDITIONAL}")
+    return {"cutsets": sheets["cutsets"]}
 
 
 def _keys(row: _Row) -> list[str]:

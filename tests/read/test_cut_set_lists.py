@@ -1,7 +1,10 @@
+import re
+
 import openpyxl
 import pytest
 from lxml import etree
 
+import opsa_uq
 from mef_support import basic, ccf_group, events, gate, read, scram_report, show, write
 from opsa_uq.errors import InputError
 
@@ -84,3 +87,38 @@ def test_bad_lists(tmp_path, name, text, line, cause):
     with pytest.raises(InputError, match=cause) as raised:
         read(tmp_path / name)
     assert raised.value.where.line == line
+
+
+@pytest.fixture
+def tree(tmp_path):
+    top = gate("MCS", f"<or><and>{events('A B')}</and>{events('C')}</or>")
+    return write(tmp_path, top + basic("A") + basic("B") + basic("C"))
+
+
+@pytest.mark.parametrize("ending", ["xml", "xlsx"])
+def test_a_result_that_is_read_back_says_what_it_lacks(tmp_path, tree, ending):
+    model, path = opsa_uq.load(tree), tmp_path / f"result.{ending}"
+
+    def warned(results):
+        results.write(path)
+        source = read(path)
+        assert list(source.model.gates) == ["MCS"]
+        return " ".join(source.warnings)
+
+    doubt = "partial|said to have"
+    assert not re.search(doubt, warned(opsa_uq.cutsets(model)))
+    assert re.search(doubt, warned(opsa_uq.cutsets(model, top=1)))
+    assert "partial" in warned(opsa_uq.evaluate(model, explain=True))
+    assert "only under its conditions" in warned(opsa_uq.precursor(model, "A", "72h"))
+    assert [w for w in read(tmp_path).warnings if "skipped as results" not in w] == []
+
+
+def test_sheets_that_are_no_lists(tmp_path, tree):
+    opsa_uq.evaluate(opsa_uq.load(tree)).write(tmp_path / "result.xlsx")
+    book = openpyxl.Workbook()
+    book.active.append(["A", "B"])
+    book.create_sheet("About").append(["Revision", "C"])
+    book.save(tmp_path / "two.xlsx")
+    for name in ("result.xlsx", "two.xlsx"):
+        with pytest.raises(InputError, match="no sheet has a header of cut sets"):
+            read(tmp_path / name)
