@@ -17,4 +17,13 @@ def to_mef(source: Source, study: Study | None = None) -> bytes:
     from opsa_uq.attach.embedded import attributes_for
     from opsa_uq.conversion.layout import Layout
 
-    return Layout(source, None if study is None else attributes_for(study)).serialise()
+    if study is None:
+        return Layout(source, None, {}).serialise()
+    # Other tools read no `uq-` attribute, and cannot quantify an event without a value.
+    values = {
+        subject.definition.name: subject.point
+        for subject in study.subjects
+        if subject.type == "basic-event" and subject.expression is None
+        if subject.entry is not None and subject.point is not None and not subject.allocated
+    }
+    return Layout(source, attributes_for(study), values).serialise()

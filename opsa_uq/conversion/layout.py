@@ -24,9 +24,14 @@ _NOT_FREQUENCIES = (
 
 class Layout:
     def __init__(
-        self, source: Source, uncertainty: Mapping[tuple[str, str], Mapping[str, str]] | None
+        self,
+        source: Source,
+        uncertainty: Mapping[tuple[str, str], Mapping[str, str]] | None,
+        values: Mapping[str, float],
     ) -> None:
+        """`values` are for the basic events that have none in the model."""
         self._source = source
+        self._values = values
         nodes = [node for document in source.documents for node in _current(document)]
         self._symbols = dict.fromkeys(node.symbol for node in nodes if node.symbol)
         self._defined = {n.symbol: n for n in nodes if n.tag.startswith("define-")}
@@ -129,6 +134,11 @@ class Layout:
             if inside and node.tag in (*_DATA, "define-gate"):
                 _set_role(element, symbol, "role" in node.keys)
             self._elements.content(element, node, inside)
+            self._add_value(element, symbol)
+
+    def _add_value(self, element: _Element, symbol: Symbol) -> None:
+        if symbol.kind == "basic-event" and symbol.name in self._values:
+            SubElement(element, "float", value=repr(float(self._values[symbol.name])))
 
     def _is_defined_by_group(self, member: Symbol) -> bool:
         """Whether the bare reference in `members` says all that a definition would."""
@@ -171,6 +181,7 @@ class Layout:
                 parent = self._parent_for("define-basic-event", symbol.container)
                 element = self._elements.start(parent, "define-basic-event", symbol, [])
                 _set_role(element, symbol, was_stated=False)
+                self._add_value(element, symbol)
         for initiator, tree in self._implied.items():
             element = self._elements.start(self._root, "define-initiating-event", initiator, [])
             element.set("event-tree", self._spelling.name(tree))

@@ -141,3 +141,17 @@ def test_scram_confirms_the_plants_sequences(tmp_path, generic_pwr, shared_data,
     expected = {row["sequence"]: float(row["conditional_probability"]) for row in rows}
     assert expected
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-5)
+
+
+def test_scram_can_quantify_events_whose_values_came_from_the_study(tmp_path, scram):
+    declared = "<define-basic-event name='B'/>"
+    source = read(write(tmp_path, gate("TOP", f"<and>{events('A B')}</and>") + declared))
+    entries = [
+        {"name": "A", "kind": "unified", "estimate": 0.1, "error-factor": 3},
+        {"name": "B", "kind": "interval", "lower": 0.1, "upper": 0.3},
+    ]
+    study = attach(source.model, [{"epistemic": "perfect", "input": entries}], installed())
+    path = converted(source, tmp_path, study)
+    assert scram_probabilities(scram, path) == {"TOP": pytest.approx(0.02)}
+    again = attach(read(path).model, [], installed())
+    assert [x.point for x in again.inputs.values()] == [x.point for x in study.inputs.values()]
