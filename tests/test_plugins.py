@@ -202,3 +202,24 @@ INDICATOR = Indicator(name="i", description="I.", formula=lambda r: r.failed.als
 def test_the_check_finds_faults_in_the_other_hooks(noun, item, fault):
     with pytest.raises(AssertionError, match=fault):
         check_plugin(providing(noun, item))
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"read": lambda paths, warn: 1 / 0},
+        {"read": lambda paths, warn: None},
+        {"read": lambda paths, warn: [(paths[0], "<opsa-mef/>")]},
+        {"read": print, "accepts": lambda path: sys.exit("no licence")},
+    ],
+)
+def test_a_faulty_reader_is_named(tmp_path, parts):
+    reader = Reader(name="zed", description="Zed", extensions=(".z",), **parts)
+    (tmp_path / "a.z").write_text("z")
+    with pytest.raises(InputError, match=r"a\.z: the reader 'zed' of the plugin 'other' failed"):
+        read_model(tmp_path / "a.z", Registry({"other": providing("readers", reader)}))
+
+
+def test_a_plugin_that_exits_while_loading_is_only_a_warning():
+    quitter = SimpleNamespace(opsa_uq_kinds=hookimpl(lambda: sys.exit("no licence")))
+    assert "no licence" in Registry({"other": quitter}).warnings[0]

@@ -13,7 +13,7 @@ import numpy as np
 
 from opsa_uq.attach.building import Builder
 from opsa_uq.attach.defaults import Default
-from opsa_uq.attach.embedded import embedded_source
+from opsa_uq.attach.embedded import embedded_mission_time, embedded_source
 from opsa_uq.attach.inputs import Assignment
 from opsa_uq.attach.matching import Matcher
 from opsa_uq.attach.notices import Notices, listing
@@ -52,7 +52,7 @@ class Attachment:
         *,
         default: str | None = None,
         error_factor: float | None = None,
-        mission_time: float | str = 8760.0,
+        mission_time: float | str | None = None,
         transform: str | None = None,
     ) -> None:
         self.model, self._registry = model, registry
@@ -68,7 +68,11 @@ class Attachment:
                 read.append(_read_file(source, registry, self._default, self._notices, self._files))
         if transform is not None:
             read.append(Source(Record({"transform": transform}, Location("--transform"))))
-        self._mission_time = hours(mission_time, "the mission time")
+        self._mission_time = embedded_mission_time(model)
+        if mission_time is not None:
+            self._mission_time = hours(mission_time, "the mission time")
+            if not survey.has_mission_time():
+                self._notices.warn("--mission-time has no effect, as the model does not use it")
 
     def priors(self) -> list[SystemPrior]:
         return stated_priors(self.model, self._read, Builder(self._registry, Notices()))

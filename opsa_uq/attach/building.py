@@ -12,6 +12,7 @@ from opsa_uq.attach.python_objects import as_json
 from opsa_uq.attach.records import Record, chosen, finite_number, same_number
 from opsa_uq.attach.study import Input
 from opsa_uq.errors import InputError, LimitError, Location
+from opsa_uq.hooks.guard import blaming
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
 
@@ -83,6 +84,12 @@ class Builder:
         check_point(point, quantity, f"the point value of '{name}'", record.where)
         if not low[0] <= point <= high[-1] and not same_number(point, low[0]):
             task.notes.append(f"the point value {point:g} lies outside the support")
+            if built.estimate is None and not built.before:
+                message = (
+                    "the model's value lies outside this entry's range, and is still the point "
+                    "value; give an 'estimate' to replace it"
+                )
+                self.notices.about(name, message, record.where)
         self._report_mass(checked, low, high, task)
         kind = built.keys["kind"]
         return Input(
@@ -154,7 +161,7 @@ class Builder:
         return built
 
     def _build_kind(self, kind: Kind, values: dict[str, Any], task: _Task) -> _Built:
-        culprit = f"the kind '{kind.name}' of the plugin '{self.registry.kinds.owner(kind.name)}'"
+        culprit = self.registry.kinds.culprit(kind.name)
         made = _from_plugin(culprit, kind.build, values, self._context(task))
         return _Built(made, culprit, {}, sources=tuple(made.sources))
 
@@ -162,8 +169,7 @@ class Builder:
         previous = self._checked(built, task)
         previous.probe()
         built.before.append((modifier.name, previous))
-        owner = self.registry.modifiers.owner(modifier.name)
-        built.culprit = f"the modifier '{modifier.name}' of the plugin '{owner}'"
+        built.culprit = self.registry.modifiers.culprit(modifier.name)
         built.uncertainty = _from_plugin(
             built.culprit, modifier.apply, built.uncertainty, setting, self._context(task)
         )
@@ -220,12 +226,8 @@ class Builder:
 
 
 def _from_plugin(culprit: str, function: Callable[..., Any], *args: Any) -> Uncertainty:
-    try:
+    with blaming(culprit):
         made = function(*args)
-    except (InputError, LimitError, MemoryError):
-        raise
-    except Exception as error:  # A stranger's code may raise anything.
-        raise InputError(f"{culprit} failed with {type(error).__name__}: {error}") from error
     if not isinstance(made, Uncertainty):
         raise InputError(f"{culprit} returned {made!r}, which is not an Uncertainty")
     return made

@@ -11,6 +11,7 @@ from opsa_uq.attach.python_objects import as_json
 from opsa_uq.attach.records import POINT_KEYS
 from opsa_uq.attach.study import Study, Subject
 from opsa_uq.attach.survey import aliased
+from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
 from opsa_uq.read.table_writing import write_table
 
@@ -42,6 +43,7 @@ def write_book(study: Study, stream: BinaryIO, extension: str) -> list[str]:
         "epistemic": study.epistemic,
         "objective-default": study.objective_default,
         "transform": study.transform,
+        "mission-time": study.mission_time != HOURS_PER_YEAR,
     }
     left_out += [f"'{name}'" for name, value in settings.items() if value]
     if objects := [s.name for s in study.subjects if as_json(s.entry) != s.entry]:

@@ -11,11 +11,13 @@ from opsa_uq.attach.python_objects import as_json
 from opsa_uq.attach.records import SETTINGS, STUDY_KEYS, Entry, Record, Source, study_source
 from opsa_uq.attach.study import Study
 from opsa_uq.attach.survey import Survey
+from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, Location, suggestion
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.model import Definition, Model
 
 PREFIX = "uq-"
+_MISSION_TIME = "mission-time"
 
 
 def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
@@ -33,6 +35,7 @@ def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
         "epistemic": study.epistemic,
         "objective-default": study.objective_default,
         "transform": study.transform,
+        _MISSION_TIME: None if study.mission_time == HOURS_PER_YEAR else study.mission_time,
         **{name: list(tables) or None for name, tables in study.tables.items()},
     }
     if written := _written(settings, "a condition or a prior"):
@@ -74,11 +77,18 @@ def embedded_source(survey: Survey, registry: Registry) -> Source:
             entries.append(Entry.of(Record({**keys, "name": name}, definition.where)))
     where = Location(file or "the model")
     texts = _stated(model.attributes, where)
-    _refuse_unknown(texts, STUDY_KEYS, "a model", where)
+    _refuse_unknown(texts, (*STUDY_KEYS, _MISSION_TIME), "a model", where)
+    texts.pop(_MISSION_TIME, None)
     document = {k: v.strip() if k in SETTINGS else _parsed(k, v, where) for k, v in texts.items()}
     source = study_source(document, where.file, {})
     source.entries += entries
     return source
+
+
+def embedded_mission_time(model: Model) -> float:
+    """In hours: what the model was converted with, or else a year."""
+    name = PREFIX + _MISSION_TIME
+    return hours(model.attributes.get(name, HOURS_PER_YEAR), f"the attribute {name}")
 
 
 def _definitions(model: Model) -> Iterator[Definition]:

@@ -24,6 +24,7 @@ class Uses(NamedTuple):
     has_deviate: bool = False
     #: Whether it changes along an event tree.
     varies: bool = False
+    has_mission_time: bool = False
 
 
 _NOTHING = Uses()
@@ -62,6 +63,9 @@ class Survey:
 
     def varies(self, uses: Uses) -> bool:
         return uses.varies or any(p in self.varying or p in self.reset for p, _ in uses.parameters)
+
+    def has_mission_time(self) -> bool:
+        return any(u.has_mission_time for u in (*self.uses.values(), *self.other_uses.values()))
 
     def other_expressions(self) -> Iterator[tuple[Expression, str]]:
         for group in self.model.ccf_groups.values():
@@ -127,6 +131,7 @@ class Survey:
             tuple((self.parameters[p.name], role) for p, role in parts if p.op == "parameter"),
             has_deviate=not ops.isdisjoint(DEVIATES),
             varies=not ops.isdisjoint(TESTS),
+            has_mission_time="mission-time" in ops,
         )
 
     def _infer_quantities(self) -> None:

@@ -60,6 +60,9 @@ class Catalogue(Generic[T]):
     def owner(self, name: str) -> str:
         return self._owners[name]
 
+    def culprit(self, name: str) -> str:
+        return f"the {self.noun} '{name}' of the plugin '{self._owners[name]}'"
+
     def find(self, name: str, where: Location | None = None) -> T:
         if name in self._items:
             return self._items[name]
@@ -101,7 +104,7 @@ class Registry:
         self.plugins.append(info)
         try:
             provided = list(self.provided_by(load()))
-        except Exception as error:  # A stranger's code may raise anything.
+        except (Exception, SystemExit) as error:  # A stranger's code may raise anything.
             info.error = f"{type(error).__name__}: {error}"
             return
         for catalogue, item in provided:

@@ -38,8 +38,8 @@ def read_model(
     paths: PathName | Iterable[PathName],
     registry: Registry,
     *,
-    histogram: str = "standard",
-    ccf_testing: str = "non-staggered",
+    histogram: str | None = None,
+    ccf_testing: str | None = None,
     include_dirs: Iterable[PathName] = (),
     ignore: Iterable[PathName] = (),
 ) -> Source:
@@ -61,9 +61,11 @@ def read_model(
     with _collector_paused():
         selection = files.select(_paths(paths), registry, _paths(ignore))
         includes = Includes([*selection.folders, *allowed], warnings.append)
-        documents, read = read_documents(selection, includes, warnings.append)
+        documents, read = read_documents(selection, registry, includes, warnings.append)
         files.report_skipped(selection, read, registry, warnings.append)
         model, histogram = build(documents, histogram, ccf_testing, warnings.append)
+    if allowed and not includes.files:
+        warnings.append("--include-dir has no effect, as the model includes no file")
     digests = {str(path): files.sha256(path) for path in read}
     return Source(model, tuple(dict.fromkeys(warnings)), digests, tuple(documents), histogram)
 

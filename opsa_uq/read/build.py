@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from opsa_uq.errors import InputError, Location
-from opsa_uq.model import BasicEvent, Gate, HouseEvent, Model, Parameter
+from opsa_uq.model import BasicEvent, CcfGroup, Gate, HouseEvent, Model, Parameter
 from opsa_uq.read import grammar, meta
 from opsa_uq.read.cycles import dependency_order
 from opsa_uq.read.event_trees import EventTrees, declare_tree_parts
+from opsa_uq.read.files import some
 from opsa_uq.read.frequencies import Frequencies, holds_frequency
 from opsa_uq.read.histograms import READINGS, Histograms
 from opsa_uq.read.initiators import Initiators
@@ -20,20 +21,23 @@ _CCF_TESTING = ("non-staggered", "staggered")
 
 
 def build(
-    documents: Sequence[Node], histogram: str, ccf_testing: str, warn: Callable[[str], None]
+    documents: Sequence[Node],
+    histogram: str | None,
+    ccf_testing: str | None,
+    warn: Callable[[str], None],
 ) -> tuple[Model, str]:
     """The model, and how its histograms were read, which its own attribute may say."""
     attributes = merge_attributes([item for d in documents for item in d.attribute_nodes()])
     attributes.pop(grammar.NAME, None)
     _check_option("histogram", histogram, READINGS)
     _check_option("ccf-testing", ccf_testing, _CCF_TESTING)
-    histogram = attributes.pop(grammar.HISTOGRAM, histogram)
-    _check_option(grammar.HISTOGRAM, histogram, READINGS, documents[0].where)
+    reading = attributes.pop(grammar.HISTOGRAM, histogram or "standard")
+    _check_option(grammar.HISTOGRAM, reading, READINGS, documents[0].where)
     refuse_structural(attributes, documents[0])
     names = Names(documents, warn)
     if not any(names.defined.values()):
         raise InputError("the model defines nothing", Location(documents[0].where.file))
-    terms = Terms(names, Histograms(histogram))
+    terms = Terms(names, Histograms(reading))
     declare_tree_parts(terms)
     members = meta.declare_members(names)
 
@@ -76,6 +80,12 @@ def build(
     frequencies.report()
     meta.warn_of_phi(list(ccf_groups.values()), names)
     terms.histograms.report((parameters[s.name] for s in order if s.kind == "parameter"), warn)
+    if histogram and not terms.histograms.seen:
+        warn("--histogram has no effect, as the model has no histogram")
+    elif histogram and histogram != reading:
+        warn(f"--histogram has no effect, as the model's {grammar.HISTOGRAM} is '{reading}'")
+    if ccf_testing:
+        _warn_of_testing(ccf_groups, staggered, warn)
     model = Model(
         gates=gates,
         basic_events=basic_events,
@@ -92,13 +102,23 @@ def build(
         cut_set_lists=_cut_set_lists(names),
         attributes=attributes,
     )
-    return model, histogram
+    return model, reading
+
+
+def _warn_of_testing(
+    groups: dict[str, CcfGroup], staggered: bool, warn: Callable[[str], None]
+) -> None:
+    alpha = {name: group for name, group in groups.items() if group.model == "alpha-factor"}
+    if not alpha:
+        warn("--ccf-testing has no effect, as the model has no alpha-factor group")
+    elif own := [name for name, group in alpha.items() if group.staggered != staggered]:
+        warn(f"--ccf-testing has no effect on groups with {grammar.STAGGERED}: {some(own)}")
 
 
 def _check_option(
-    name: str, value: str, choices: Sequence[str], where: Location | None = None
+    name: str, value: str | None, choices: Sequence[str], where: Location | None = None
 ) -> None:
-    if value not in choices:
+    if value is not None and value not in choices:
         raise InputError(f"{name} must be {' or '.join(choices)}, not '{value}'", where)
 
 

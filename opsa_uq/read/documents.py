@@ -9,6 +9,8 @@ from sys import intern
 from lxml import etree
 
 from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.hooks.guard import blaming
+from opsa_uq.hooks.registry import Registry
 from opsa_uq.read import grammar, limits
 from opsa_uq.read.build import is_cut_set_list
 from opsa_uq.read.files import Selection, some
@@ -25,17 +27,18 @@ _STRAY_TEXT = etree.XPath(
 
 
 def read_documents(
-    selection: Selection, includes: Includes, warn: Callable[[str], None]
+    selection: Selection, registry: Registry, includes: Includes, warn: Callable[[str], None]
 ) -> tuple[list[Node], list[Path]]:
     """The selected files as `opsa-mef` nodes, in order, and every file that went into them."""
     found: list[tuple[Path, Node]] = []
     remarks: list[str] = []
     for reader in {reader.name: reader for reader in selection.readers.values()}.values():
         paths = [path for path, chosen in selection.readers.items() if chosen is reader]
-        found += [
-            (path, _document(path, root, includes))
-            for path, root in reader.read(paths, remarks.append)
-        ]
+        with blaming(registry.readers.culprit(reader.name), Location(str(paths[0]))):
+            roots = [(Path(path), root) for path, root in reader.read(paths, remarks.append)]
+            if not all(etree.iselement(root) for _, root in roots):
+                raise TypeError("it must return a path and an lxml element for each document")
+        found += [(path, _document(path, root, includes)) for path, root in roots]
     order = {path: place for place, path in enumerate(selection.readers)}
     found.sort(key=lambda item: order.get(item[0], len(order)))
     # A file that another includes is already in the model.

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from opsa_uq.errors import InputError, Location, suggestion
 from opsa_uq.hooks.extensions import Reader
+from opsa_uq.hooks.guard import blaming
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.read.includes import real
 
@@ -93,9 +94,9 @@ def _search(
         if path.is_dir():
             if not path.is_symlink():
                 subfolders.append(path)
-        elif candidates := _by_ending(path, registry):
+        elif _by_ending(path, registry):
             _require_file(path)
-            if reader := _accepting(path, candidates):
+            if reader := _accepting(path, registry):
                 found[path] = reader
             else:
                 selection.unrecognised.append(path)
@@ -127,7 +128,7 @@ def _possible_models(folder: Path, registry: Registry, ignored: set[Path]) -> li
 
 def _looks_like_model(path: Path, registry: Registry) -> bool:
     try:
-        return _accepting(path, _by_ending(path, registry)) is not None
+        return _accepting(path, registry) is not None
     except InputError:
         return True
 
@@ -137,9 +138,15 @@ def _by_ending(path: Path, registry: Registry) -> list[Reader]:
     return [reader for reader in registry.readers if name.endswith(reader.extensions)]
 
 
-def _accepting(path: Path, candidates: Sequence[Reader]) -> Reader | None:
+def _recognises(reader: Reader, path: Path, registry: Registry) -> bool:
+    with blaming(registry.readers.culprit(reader.name), Location(str(path))):
+        return bool(reader.accepts and reader.accepts(path))
+
+
+def _accepting(path: Path, registry: Registry) -> Reader | None:
     """A reader that recognises the content comes before one that takes any file."""
-    willing = [reader for reader in candidates if reader.accepts and reader.accepts(path)]
+    candidates = _by_ending(path, registry)
+    willing = [reader for reader in candidates if _recognises(reader, path, registry)]
     willing = willing or [reader for reader in candidates if reader.accepts is None]
     if len(willing) > 1:
         names = " and ".join(sorted(f"'{reader.name}'" for reader in willing))
@@ -150,11 +157,11 @@ def _accepting(path: Path, candidates: Sequence[Reader]) -> Reader | None:
 def _reader_of_named(path: Path, registry: Registry) -> Reader:
     _require_file(path)
     candidates = _by_ending(path, registry)
-    if reader := _accepting(path, candidates):
+    if reader := _accepting(path, registry):
         return reader
     for other in registry.readers:
         try:
-            if other not in candidates and other.accepts and other.accepts(path):
+            if other not in candidates and _recognises(other, path, registry):
                 return other
         except InputError:
             continue

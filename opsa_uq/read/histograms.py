@@ -19,21 +19,21 @@ class Histograms:
 
     def __init__(self, reading: str) -> None:
         self.reading = reading
-        self._seen: list[tuple[Node, Sequence[Expression]]] = []
+        self.seen: list[tuple[Node, Sequence[Expression]]] = []
 
     def read(self, node: Node, terms: Sequence[Expression]) -> Expression:
         """`terms` are the first bound, then each bin's bound and second entry."""
-        self._seen.append((node, terms))
+        self.seen.append((node, terms))
         return _histogram(self.reading, node, terms)
 
     def report(self, parameters: Iterable[Parameter], warn: Callable[[str], None]) -> None:
         """Check the bins and give both means. Each parameter comes after those that it uses."""
-        if not self._seen:
+        if not self.seen:
             return
         values: dict[str, float] = {}
         for parameter in parameters:
             values[parameter.name] = _mean(parameter.expression, values)
-        for count, (node, terms) in enumerate(self._seen):
+        for count, (node, terms) in enumerate(self.seen):
             self._check(node, [_mean(term, values) for term in terms])
             if count < _WARNINGS_SHOWN:
                 means = [_mean(_histogram(way, node, terms), values) for way in READINGS]
@@ -43,8 +43,8 @@ class Histograms:
                     f"{node.where}: this histogram's mean is {standard} as the MEF standard reads "
                     f"it and {scram} as SCRAM does; {used} reading is used (see --histogram)"
                 )
-        if len(self._seen) > _WARNINGS_SHOWN:
-            warn(f"{len(self._seen) - _WARNINGS_SHOWN} more histograms are read the same way")
+        if len(self.seen) > _WARNINGS_SHOWN:
+            warn(f"{len(self.seen) - _WARNINGS_SHOWN} more histograms are read the same way")
 
     def _check(self, node: Node, numbers: list[float]) -> None:
         bounds, seconds = [numbers[0], *numbers[1::2]], numbers[2::2]

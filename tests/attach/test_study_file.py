@@ -242,3 +242,11 @@ def test_the_studys_transform_does_to_an_interval_what_its_own_would(shop):
     assert shop.bounds(study.inputs["A"], 0.25) == pytest.approx((0.15, 0.15))
     assert list(study.inputs["B"].uncertainty.parameters) == ["mu"]
     assert any("leaves 'B' as stated" in warning for warning in study.warnings)
+
+
+def test_a_point_value_outside_the_entrys_range_gets_a_warning(shop):
+    entry = {"kind": "interval", "lower": 0.1, "upper": 0.3}
+    study = shop.attach(shop.model(), {"A": entry, "B": {**entry, "estimate": 0.2}})
+    assert (
+        [w for w in study.warnings if "'A'" in w and "outside" in w] == list(study.warnings) != []
+    )

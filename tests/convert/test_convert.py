@@ -1,10 +1,12 @@
 import csv
+import math
 import runpy
 from pathlib import Path
 
 import pytest
 from lxml import etree
 
+import opsa_uq
 from mef_support import (
     SCRAM_INPUT,
     SCRAM_MODELS,
@@ -155,3 +157,22 @@ def test_scram_can_quantify_events_whose_values_came_from_the_study(tmp_path, sc
     assert scram_probabilities(scram, path) == {"TOP": pytest.approx(0.02)}
     again = attach(read(path).model, [], installed())
     assert [x.point for x in again.inputs.values()] == [x.point for x in study.inputs.values()]
+
+
+def test_the_mission_time_travels_with_the_file(tmp_path):
+    running = basic("A", f"<exponential>{num(1e-3)}<system-mission-time/></exponential>")
+    path, out = write(tmp_path, gate("TOP", events("A")) + running), tmp_path / "out.xml"
+    opsa_uq.convert(opsa_uq.load(path, mission_time="1d"), out)
+    for option, time in ((None, 24), ("1y", 8760)):
+        results = opsa_uq.evaluate(opsa_uq.load(out, mission_time=option))
+        assert results["TOP"].point == pytest.approx(-math.expm1(-1e-3 * time))
+        assert results.warnings == []
+
+
+def test_reading_options_that_do_nothing_say_so(tmp_path):
+    path = write(tmp_path, gate("TOP", events("A")) + basic("A"))
+    options = {"histogram": "standard", "ccf_testing": "staggered", "mission_time": 24}
+    warnings = opsa_uq.load(path, include_dirs=tmp_path, **options).warnings
+    assert {warning.split(" has no effect")[0] for warning in warnings} == {
+        "--histogram", "--ccf-testing", "--mission-time", "--include-dir",
+    }  # fmt: skip
