@@ -32,6 +32,10 @@ _FRACTION = re.compile(r"[-+]?((\d+[.,]\d*|[.,]\d+)(e[-+]?\d+)?|\d+e[-+]\d+)\s*%
 _MARKS = re.compile(r"(?:\s*[,;*|\u00b7\u00d7\u2227\n]\s*|\s+(?:&|and|AND)\s+)(?![^\[]*\])")
 _SPACES = re.compile(r"(?<!\bnot)(?<!\bNOT)\s+(?![^\[]*\])")
 _NEGATION = re.compile(r"[/~!\u00ac-]\s*|not\s+", re.IGNORECASE)
+# A list as programs print it. Square brackets with neither comma nor quote are a common-cause event.
+_PRINTED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*[,'\"][^\[\]]*)\]|\{(.*)\}")
+_DISJUNCTION = re.compile(r"(?:^|\s)(?:\+|or|OR)(?:\s|$)")
+_FILLERS = ("", "-", "--", "\u2013", "\u2014")
 _REMARK = re.compile(r"#\s+\S|```")
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -144,6 +148,13 @@ class _Table:
     def _error(self, cause: str, row: _Row) -> InputError:
         return InputError(cause, Location(str(self._path), row.number))
 
+    def _continued(self, row: _Row, title: str) -> InputError:
+        return self._error(
+            f"this row has no '{title}' of its own, so it may continue a cut set; "
+            "give one cut set a row",
+            row,
+        )
+
     def headed(self, rows: list[_Row], place: int) -> list[tuple[str, _Row]]:
         header, keys = rows[place], _keys(rows[place])
         if _columns(keys, _ONE_EVENT):
@@ -159,6 +170,8 @@ class _Table:
         target = next(iter(_columns(keys, _TARGET)), None)
         counters = _columns(keys, _NUMBER_OF_ROW) + _columns(keys, _CUT_SET)
         counter = next((column for column in counters if column not in events), None)
+        # A table of one event a row fills these only where a cut set starts.
+        measures = [n for n in _columns(keys, _MEASURE) if any(row.cell(n) for row in body)]
         if unused := [c for n, c in enumerate(header.cells) if c and n not in (*events, target)]:
             self._warn(f"{self._path}: these columns are not used: {', '.join(unused)}")
         if place:
@@ -172,17 +185,15 @@ class _Table:
                 continue
             number = (row.cell(target), row.cell(counter))
             if counter is not None and (not number[1] or number in counted):
-                raise self._error(
-                    f"this row has no '{header.cells[counter]}' of its own, so it may continue "
-                    "a cut set; give one cut set a row",
-                    row,
-                )
+                raise self._continued(row, header.cells[counter])
+            if measures and counter is None and not any(map(row.cell, measures)):
+                raise self._continued(row, header.cells[measures[0]])
             counted.add(number)
             found.append((row.cell(target), self._events_of(row, header, events)))
         return found
 
     def _events_of(self, row: _Row, header: _Row, columns: list[int]) -> _Row:
-        cells = [row.cell(column) for column in columns if row.cell(column)]
+        cells = [row.cell(column) for column in columns if row.cell(column) not in _FILLERS]
         if not cells:
             raise self._error("this row has no events", row)
         if any(cell and not header.cell(n) and n > columns[-1] for n, cell in enumerate(row.cells)):
@@ -216,7 +227,7 @@ class _Table:
             )
         found = []
         for row in rows:
-            cells = [cell for cell in row.cells[int(counted) :] if cell]
+            cells = [cell for cell in row.cells[int(counted) :] if cell not in _FILLERS]
             names = [cell for cell in cells if not _FRACTION.fullmatch(cell)]
             if not names:
                 raise self._error("this row has no events", row)
@@ -229,13 +240,24 @@ class _Table:
         """Spaces separate events only where nothing else in the table does."""
         cells = [[cell.strip("{} ") for cell in row.cells] for row in rows]
         if not self._one_event_a_cell:
-            cells = [[name for cell in row for name in _MARKS.split(cell) if name] for row in cells]
+            cells = [
+                [name for cell in row.cells for name in self._split(cell, row)] for row in rows
+            ]
             if all(len(row) == 1 for row in cells):
                 cells = [_SPACES.split(row[0]) for row in cells]
         return [
             CutSet([self._literal(name, row) for name in names or [""]], row.number)
             for names, row in zip(cells, rows, strict=True)
         ]
+
+    def _split(self, cell: str, row: _Row) -> list[str]:
+        if _DISJUNCTION.search(cell):
+            raise self._error(f"'{cell}' has an OR; give one cut set a row", row)
+        if printed := _PRINTED.fullmatch(cell):
+            names = [name.strip("'\" ") for name in _MARKS.split(printed[printed.lastindex or 0])]
+        else:
+            names = _MARKS.split(cell.strip("{} "))
+        return [name for name in names if name]
 
     def _literal(self, text: str, row: _Row) -> Literal:
         negation = _NEGATION.match(text)

@@ -29,6 +29,8 @@ PRODUCTS = (
         ("TOP.csv", 'Cut set,Events,Probability\n1,"A, B",0.1\n2,"C, -A",0.1\n3,D,0.1\n'),
         ("TOP.csv", "probability,cut set\n0.1,A,B\n0.1,C,/A\n0.1,D\n"),
         ("TOP.tsv", "MCS\tOrder\n{A * B}\t2\n{C * /A}\t2\n{D}\t1\n"),
+        ("TOP.csv", "Event 1,Event 2\nA,B\nC,/A\nD,-\n"),
+        ("TOP.csv", "events;p\n['A', 'B'];0.1\n(C, /A);0.1\n('D',);0.1\n"),
         ("x.csv", "target,rank,events\nTOP,1,A B\nTOP,2,C not A\nTOP,3,D\n"),
     ],
 )
@@ -122,3 +124,12 @@ def test_sheets_that_are_no_lists(tmp_path, tree):
     for name in ("result.xlsx", "two.xlsx"):
         with pytest.raises(InputError, match="no sheet has a header of cut sets"):
             read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "text", ["Cutset Prob,Event Prob,Inputs\n1e-3,0.1,A\n,0.01,B\n", "events\nC\nA + B\n"]
+)
+def test_a_row_that_is_not_one_cut_set_is_refused(tmp_path, text):
+    (tmp_path / "TOP.csv").write_text(text)
+    with pytest.raises(InputError, match=r"TOP\.csv:3: .*give one cut set a row"):
+        read(tmp_path / "TOP.csv")
