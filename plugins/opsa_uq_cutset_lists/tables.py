@@ -32,7 +32,7 @@ _FRACTION = re.compile(r"[-+]?((\d+[.,]\d*|[.,]\d+)(e[-+]?\d+)?|\d+e[-+]\d+)\s*%
 _MARKS = re.compile(r"(?:\s*[,;*|\u00b7\u00d7\u2227\n]\s*|\s+(?:&|and|AND)\s+)(?![^\[]*\])")
 _SPACES = re.compile(r"(?<!\bnot)(?<!\bNOT)\s+(?![^\[]*\])")
 _NEGATION = re.compile(r"[/~!\u00ac-]\s*|not\s+", re.IGNORECASE)
-# A list as programs print it. Square brackets with neither comma nor quote are a common-cause event.
+# A list as programs print it. Square brackets with no comma or quote are a common-cause event.
 _PRINTED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*[,'\"][^\[\]]*)\]|\{(.*)\}")
 _DISJUNCTION = re.compile(r"(?:^|\s)(?:\+|or|OR)(?:\s|$)")
 _FILLERS = ("", "-", "--", "\u2013", "\u2014")
