@@ -25,6 +25,8 @@ class Selection:
     unrecognised: list[Path] = field(default_factory=list)
     #: Files in subfolders that were not searched, and whose endings a reader knows.
     below: list[Path] = field(default_factory=list)
+    #: What looks like study files, where the user gave none.
+    studies: list[Path] = field(default_factory=list)
 
 
 def select(paths: Sequence[Path], registry: Registry, ignore: Iterable[Path]) -> Selection:
@@ -58,6 +60,8 @@ def report_skipped(
     selection: Selection, read: Iterable[Path], registry: Registry, warn: Callable[[str], None]
 ) -> None:
     """Name the files that might have been meant as part of the model and were not read."""
+    if studies := [str(path) for path in selection.studies]:
+        warn(f"not read, since a study file is given with --uncertainty: {some(studies)}")
     if not selection.unrecognised and not selection.below:
         return
     used = {real(path) for path in read}
@@ -100,6 +104,8 @@ def _search(
                 found[path] = reader
             else:
                 selection.unrecognised.append(path)
+        elif not ignored and _is_study(path):
+            selection.studies.append(path)
     has_own = bool(found)
     for subfolder in subfolders:
         if has_own:
@@ -107,6 +113,10 @@ def _search(
         else:
             found |= _search(subfolder, registry, ignored, selection)
     return found
+
+
+def _is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" and path.name != "pyproject.toml"
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -167,6 +177,11 @@ def _reader_of_named(path: Path, registry: Registry) -> Reader:
             continue
     if len(candidates) == 1:
         return candidates[0]
+    if _is_study(path):
+        raise InputError(
+            "no reader takes this file for a model; give a study file with --uncertainty",
+            Location(str(path)),
+        )
     raise InputError(
         f"no reader takes this file for a model{_formats(registry)}", Location(str(path))
     )

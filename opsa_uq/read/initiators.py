@@ -45,6 +45,15 @@ class Initiators:
             for group, members in _flatten(names, "consequence", ends.__getitem__).items()
         }
         self._refuse_cycles()
+        self._warn_of_idle()
+
+    def _warn_of_idle(self) -> None:
+        idle = [x for x in self.initiators.values() if x.event_tree is None]
+        if idle and self.names.defined["event-tree"]:
+            self.names.warn(
+                f"{idle[0].where}: these initiating events have no event tree, so they add "
+                f"nothing to the total: {some([x.name for x in idle])}"
+            )
 
     def _assign_trees(self, groups: dict[Symbol, tuple[Symbol, ...]]) -> dict[Symbol, Symbol]:
         trees: dict[Symbol, Symbol] = {}

@@ -222,8 +222,8 @@ class Names:
         undeclared = set(self._undeclared)
         declared = [symbol.name for symbol in self._named.values() if symbol not in undeclared]
         self.warn(
-            f"{self.node(first).where}: taken as basic events without a value, since nothing "
-            f"defines them: {some([symbol.name for symbol in self._undeclared])}"
+            f"{self.node(first).where}: taken as basic events, since the model does not "
+            f"define them: {some([symbol.name for symbol in self._undeclared])}"
             + (suggestion(first.name, declared) if len(undeclared) == 1 else "")
         )
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mef_support import load, num, parameter, read, show
+from mef_support import load, num, parameter, read, show, write
 from opsa_uq.errors import InputError
 
 DATA = Path(__file__).parent / "data"
@@ -177,3 +177,13 @@ def test_bad_input(tmp_path, body, cause):
         load(tmp_path, f"{RATES}\n{body}")
     assert cause in raised.value.cause
     assert raised.value.where.line == 2
+
+
+def test_an_initiator_without_a_tree_gets_a_warning(tmp_path):
+    body = (
+        "<define-initiating-event name='I' event-tree='T'/><define-initiating-event name='J'/>"
+        "<define-event-tree name='T'><define-sequence name='S'/>"
+        "<initial-state><sequence name='S'/></initial-state></define-event-tree>"
+    )
+    (warning,) = read(write(tmp_path, body)).warnings
+    assert warning.endswith("add nothing to the total: J")

@@ -137,3 +137,13 @@ def test_files_that_cannot_be_models(tmp_path):
         (tmp_path / "broken.xml").write_text(text)
         with pytest.raises(InputError, match=r"broken\.xml"):
             read(tmp_path)
+
+
+def test_a_study_file_is_not_passed_over_in_silence(tmp_path):
+    write(tmp_path, basic("A"))
+    study = tmp_path / "study.toml"
+    study.write_text("format = 1")
+    assert "--uncertainty" in read(tmp_path).warnings[0]
+    assert read(tmp_path, ignore=[study]).warnings == ()
+    with pytest.raises(InputError, match="--uncertainty"):
+        read(study)
