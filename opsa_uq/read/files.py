@@ -61,7 +61,7 @@ def report_skipped(
 ) -> None:
     """Name the files that might have been meant as part of the model and were not read."""
     if studies := [str(path) for path in selection.studies]:
-        warn(f"not read, since a study file is given with --uncertainty: {some(studies)}")
+        warn(f"not read; to use a study file, give it with --uncertainty: {some(studies)}")
     if not selection.unrecognised and not selection.below:
         return
     used = {real(path) for path in read}
