@@ -10,7 +10,9 @@ from opsa_uq.analysis.engine import Engine
 from opsa_uq.attach.study import Condition
 from opsa_uq.errors import InputError
 from opsa_uq.logic.graph import FALSE, RISES, TRUE
+from opsa_uq.model import Reference
 from opsa_uq.objective.placeholders import placeholders_in
+from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.scope import SharedCause, input_term
 from opsa_uq.quantify.sums import merged, summed
@@ -31,13 +33,13 @@ class Change(NamedTuple):
     increase: int
 
 
-def check_cause(engine: Engine, condition: Condition, products: Sequence[Product]) -> None:
+def check_cause(engine: Engine, condition: Condition) -> None:
     event, dependence = condition.event, engine.dependence
     if condition.state is not None:
         return
     if group := engine.quantifier.reading.group_of.get(event):
         reason = f"belongs to the common-cause group '{group.name}'"
-    elif dependence.is_in_group(event) or dependence.is_under_gate(event, products):
+    elif dependence.is_in_group(event) or dependence.is_under_gate(event):
         reason = "is objectively dependent on other events"
     else:
         return
@@ -60,7 +62,7 @@ class Changed:
         self.before = engine.quantifier.products(target)
         self._switched = engine.quantifier.products(target, houses) if houses else self.before
         for condition in conditions:
-            check_cause(engine, condition, self.before)
+            check_cause(engine, condition)
         self._nodes = defaultdict(list)
         for node in sorted(engine.dependence.events(self._switched)):
             key = self._terms.key(node)
@@ -69,12 +71,20 @@ class Changed:
             elif any(key.event == condition.event for condition in conditions):
                 engine.job.warn(f"'{key.event}' has independent copies, and only the first changes")
         shared = [c.event for c in conditions if c.cause == "potential-ccf" and c.state is None]
+        # What such an event implies about the rest is not known, beyond Fréchet's bounds.
+        self._under_gate = any(map(self._reaches_a_gate, shared))
         self._members: dict[str, list[str]] = defaultdict(list)
+        self._partnered = []
         for event in shared:
-            if group := self._reading.group_of.get(event):
+            if not self._under_gate and (group := self._reading.group_of.get(event)):
                 self._members[group.name].append(event)
-        self._partnered = [event for event in shared if event not in self._reading.group_of]
+            else:
+                self._partnered.append(event)
         self.after = engine.dependence.replaced(self._switched, self._replacements())
+
+    def _reaches_a_gate(self, event: str) -> bool:
+        group = self._reading.group_of.get(event)
+        return any(map(self._engine.dependence.is_under_gate, group.members if group else [event]))
 
     def _replacements(self) -> dict[int, int]:
         found: dict[int, int] = {}
@@ -82,7 +92,7 @@ class Changed:
             event, literal = condition.event, TRUE
             if condition.degraded:
                 term = input_term(self._terms, self._engine.job.study, condition.degraded)
-                literal = self._terms.variable(f"{event} (degraded)", self._terms.probability(term))
+                literal = self._terms.variable(event, self._terms.probability(term))
                 self._engine.dependence.check_degradable(event)
                 # The new probability replaces that of the member's own cause.
                 own = [causes[0].literal for causes in self._reading.member_causes.get(event, ())]
@@ -127,6 +137,11 @@ class Changed:
                         f"the group of '{member}' has different probabilities in different places, "
                         "so only one of its members can be 'potential-ccf'"
                     )
+                if any(self._terms.value(c.total) == 0 for causes in variants for c in causes):
+                    raise InputError(
+                        f"the group of '{member}' has probability 0, so nothing follows from two "
+                        "of its members failing as 'potential-ccf'"
+                    )
                 literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
         return literals
 
@@ -140,7 +155,7 @@ class Changed:
             chance = dependence.risk([Product(terms.constant(1), (failures,), None)])
             after = [p._replace(literals=(failures, *p.literals)) for p in after]
         known = {event: self._probability(event) for event in self._partnered}
-        under_gate = any(dependence.is_under_gate(event, before) for event in known)
+        under_gate = self._under_gate
         if any(map(dependence.is_in_group, known)) and not under_gate:
             after = dependence.given_failed(after, known)
         baseline = dependence.risk(before)
@@ -149,7 +164,8 @@ class Changed:
         else:
             conditional = dependence.risk(after)
         if failures != TRUE:
-            ceiling = terms.total(p.weight for p in merged(self._graph, after))
+            weights = [product.weight for product in merged(self._graph, after)]
+            ceiling = terms.total(terms.apply("max", x, terms.constant(0)) for x in weights)
             conditional = terms.apply("min", terms.apply("ratio", conditional, chance), ceiling)
         if under_gate or failures != TRUE:
             return Change(conditional, baseline, terms.apply("sub", conditional, baseline))
@@ -171,10 +187,23 @@ class Changed:
         return Change(side(0), side(1), increase)
 
     def _probability(self, event: str) -> int:
-        if self._nodes[event]:
-            return self._terms.key(self._nodes[event][0]).probability
-        (product, *_) = self._engine.quantifier.products(Target(event, "gate", event))
-        return self._terms.chance(product.literals[-1])
+        engine, terms = self._engine, self._terms
+        if self._nodes[event] and event not in self._reading.group_of:
+            found = [terms.key(node).probability for node in self._nodes[event]]
+        else:
+            literal = self._reading.scope(Context(), {}).literal(Reference(event))
+            variants = self._reading.member_causes.get(event, ())
+            literals = [self._graph.any_of(c.literal for c in causes) for causes in variants]
+            one = terms.constant(1)
+            found = [
+                engine.dependence.risk([Product(one, (x,), None)]) for x in literals or [literal]
+            ]
+        if len(set(found)) > 1 and engine.dependence.stated:
+            raise InputError(
+                f"'{event}' has different probabilities in different places, so with dependent "
+                "events its cause cannot be 'potential-ccf'"
+            )
+        return found[0]
 
     def _only_adds(self) -> bool:
         """Whether the logic shows that the conditions cannot lower the risk."""
@@ -183,6 +212,7 @@ class Changed:
         nodes = [node for condition in self._conditions for node in self._nodes[condition.event]]
         return (
             not self._members
+            and all(self._terms.ranges[product.weight][0] >= 0 for product in self.before)
             and all(c.state is None and not c.degraded for c in self._conditions)
             and not placeholders_in(self._graph, roots)
             and all(polarities.get(node, RISES) == RISES for node in nodes)

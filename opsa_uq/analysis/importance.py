@@ -128,17 +128,18 @@ def _point_values(events: Events, indicators: Sequence[Indicator]) -> list[Recor
         for state in (1, 0)
     )
     slopes = events.gradients([{}])[:, 0]
-    # The slope keeps the digits that subtracting two nearly equal risks would lose.
-    difference = np.array(
-        [
-            slopes[events.rows[name][0]]
-            if len(events.rows[name]) == 1
-            else failed[at] - working[at]
-            for at, name in enumerate(names)
-        ]
-    )
     probability = np.array([events.probability[name] for name in names])
-    parts = {"failed": failed, "working": working, "difference": difference}
+    # The slope keeps the digits that subtracting two nearly equal risks would lose.
+    slope = slopes[[events.rows[name][0] for name in names]]
+    linear = np.array([len(events.rows[name]) == 1 for name in names], bool)
+    difference = np.where(linear, slope, failed - working)
+    parts = {
+        "failed": failed,
+        "working": working,
+        "difference": difference,
+        "increase": np.where(linear, (1 - probability) * slope, failed - events.baseline),
+        "decrease": np.where(linear, probability * slope, events.baseline - working),
+    }
     columns = {}
     with np.errstate(all="ignore"):
         for indicator in indicators:
@@ -153,7 +154,7 @@ def _point_values(events: Events, indicators: Sequence[Indicator]) -> list[Recor
             if np.isnan(values).any():
                 raise InputError(f"the indicator '{indicator.name}' is undefined for some events")
             columns[indicator.name] = np.broadcast_to(values, len(names)).tolist()
-    share = np.abs(probability * difference)
+    share = np.abs(parts["decrease"])
     return [
         {
             "event": names[at],
@@ -182,14 +183,20 @@ def _quantities(
     }
     if dependence.stated or len(nodes) > 1:
         parts["baseline"] = dependence.risk(products, unit=unit)
+        parts["increase"] = dependence.risk(failed, products, unit)
+        parts["decrease"] = dependence.risk(products, working, unit)
         dependence.sharp = False
     else:
-        parts["baseline"] = terms.apply(
-            "blend", parts["probability"], parts["working"], parts["failed"]
+        own, difference = parts["probability"], parts["difference"]
+        parts["baseline"] = terms.apply("blend", own, parts["working"], parts["failed"])
+        parts["increase"] = terms.apply(
+            "mul", terms.apply("sub", terms.constant(1), own), difference
         )
+        parts["decrease"] = terms.apply("mul", own, difference)
+    found = [_worked_out(x, terms.apply, terms.constant, **parts) for x in indicators]
+    # Two indicators that turn out to be one term share the forms that either knows.
+    tighter = {terms.nodes[term].args[0]: term for term in found if terms.nodes[term].op == "also"}
     return [
-        Quantity(
-            indicator.name, "value", _worked_out(indicator, terms.apply, terms.constant, **parts)
-        )
-        for indicator in indicators
+        Quantity(indicator.name, "value", tighter.get(term, term))
+        for indicator, term in zip(indicators, found, strict=True)
     ]

@@ -58,6 +58,11 @@ class Outage:
                 hours[held] = hours.get(held, 0) + end - start
         return [Span(total, held) for held, total in hours.items()]
 
+    @property
+    def hours(self) -> float:
+        """For how long some condition holds."""
+        return sum(span.hours for span in self.spans()) if self.conditions else self.duration or 0
+
     @staticmethod
     def _distinct(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
         """An event that is both failed and degraded is failed."""
@@ -93,7 +98,7 @@ class Outage:
             )
 
         return Change(
-            weighted([change.conditional for change in changes], sum(span.hours for span in spans)),
+            weighted([change.conditional for change in changes], self.hours),
             changes[0].baseline,
             weighted([change.increase for change in changes], self.period),
         )
@@ -107,6 +112,10 @@ def targets_of(engine: Engine, outage: Outage) -> list[Target]:
     job = engine.job
     targets = engine.quantifier.targets.find(job.options.targets)
     engine.check_sequences_used(targets)
+    if job.options.sequences and not job.options.targets:
+        # A verdict on a success sequence would only mislead.
+        chosen = set(targets[-1].parts)
+        targets = [target for target in targets if chosen.issuperset(target.parts)]
     if outage.initiator:
         reached = [
             t
@@ -120,6 +129,8 @@ def targets_of(engine: Engine, outage: Outage) -> list[Target]:
         quantity = engine.quantifier.quantity(target)
         if quantity == "value":
             raise InputError(f"'{target.name}' is a parameter, which no failed event can change")
+        if quantity == "probability" and outage.hours > outage.period:
+            job.warn("the duration is longer than --period, so the increase is not a probability")
         if quantity == "frequency" and outage.period != HOURS_PER_YEAR:
             job.warn(
                 "frequencies are per year, and --period is not one year: the increase is "
@@ -174,7 +185,7 @@ def judge(record: Record, band: Band | None, outage: Outage, threshold: float) -
     if outage.initiator:
         record["initiator"] = outage.initiator
         return
-    record["duration"] = hours = sum(span.hours for span in outage.spans())
+    record["duration"] = hours = outage.hours
     if band and threshold > 0:
 
         def reached_after(increase: float) -> float:

@@ -52,7 +52,7 @@ def screen(job: Job, outage: Outage, cause: str | None, top: int) -> list[Answer
         record: Record = {
             "target": target.name,
             "quantity": "probability",
-            "point": increases[event] * failure.spans()[0].hours / outage.period,
+            "point": increases[event] * failure.hours / outage.period,
             "baseline": events.baseline,
             "conditional": max(events.baseline + increases[event], 0.0),
             "bounded": not uncertain,
@@ -88,7 +88,7 @@ def _increases(events: Events, cause: str | None) -> dict[str, float]:
     if cause == "potential-ccf":
         names += [member for member in reading.member_causes if member not in names]
     for name in reading.group_of.keys() & set(names):
-        check_cause(events.engine, Condition(event=name, cause=cause), ())
+        check_cause(events.engine, Condition(event=name, cause=cause))
     slopes = events.gradients([{}])[:, 0]
     found = {
         name: float(sum((1 - points[r]) * slopes[r] for r in events.rows[name])) for name in names
@@ -104,22 +104,21 @@ def _increases(events: Events, cause: str | None) -> dict[str, float]:
 
 def _given_shared_causes(events: Events, members: list[str]) -> dict[str, float]:
     """From R = P(A) R(given A) + (1 - P(A)) R(with none of A's causes)."""
-    engine = events.engine
-    causes = [
-        [c.literal >> 1 for c in variant if c.literal > TRUE]
+    engine, found = events.engine, dict.fromkeys(members, 0.0)
+    # Where a group differs from place to place, each variant has its own part of the sum.
+    variants = [
+        (member, [cause.literal >> 1 for cause in causes if cause.literal > TRUE])
         for member in members
-        for variant in list(engine.quantifier.reading.member_causes[member])[:1]
+        for causes in engine.quantifier.reading.member_causes[member]
     ]
-    points = point_probabilities(
-        engine.terms, sorted({n for own in causes for n in own}), events.job.runtime
-    )
-    spared = events.values(
-        [{events.row_of[n]: 0.0 for n in own if n in events.row_of} for own in causes]
-    )
-    with np.errstate(divide="ignore"):
-        odds = [float(np.expm1(-np.log1p(-points[own]).sum())) for own in causes]
-    return {
-        member: (events.baseline - value) / ratio
-        for member, value, ratio in zip(members, spared.tolist(), odds, strict=True)
-        if ratio > 0
-    }
+    nodes = sorted({node for _, own in variants for node in own})
+    points = point_probabilities(engine.terms, nodes, events.job.runtime)
+    settings = [{events.row_of[n]: 0.0 for n in own if n in events.row_of} for _, own in variants]
+    for (member, own), spared in zip(variants, events.values(settings).tolist(), strict=True):
+        with np.errstate(divide="ignore"):
+            odds = float(np.expm1(-np.log1p(-points[own]).sum()))
+        if odds > 0 and member in found:
+            found[member] += (events.baseline - spared) / odds
+        else:
+            found.pop(member, None)
+    return found

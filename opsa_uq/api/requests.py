@@ -87,6 +87,11 @@ class Request:
                 f"there is no initiating event '{initiator}'"
                 + suggestion(initiator, model.initiators)
             )
+        for name in listed(failed):
+            if name in model.gates:
+                raise InputError(f"'{name}' is a gate; name the basic events that failed")
+            if name in model.house_events and not model.house_events[name].flag_of:
+                raise InputError(f"'{name}' is a house event; change it with --house {name}=true")
         added = [{"event": name} for name in listed(failed)] + list(listed(conditions))
         study = add_conditions(job.study, added, installed())
         self.job = job = replace(job, study=study)
@@ -126,7 +131,10 @@ class Request:
             )
         held = tuple(replace(c, cause=c.cause or cause) if c.state is None else c for c in changes)
         outage = replace(timing, conditions=held, initiator=next(iter(happened), None))
-        outage.spans()
+        in_force = {condition for span in outage.spans() for condition in span.conditions}
+        for condition in held:
+            if condition.degraded and condition not in in_force:
+                job.warn(f"'{condition.event}' is failed throughout, so degrading it has no effect")
         return outage
 
     def timing_of(

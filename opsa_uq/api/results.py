@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import io
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -95,6 +96,8 @@ class Result(_Displayed):
 
     def exceedance(self, threshold: float) -> Chance:
         """Bounds on the probability of a value strictly above the threshold."""
+        if math.isnan(threshold):
+            raise InputError("a threshold must be a number, not NaN")
         return Chance(*self._bounded.exceedance(threshold))
 
     def cdf(self, value: float) -> Chance:

@@ -71,7 +71,8 @@ def _tangent_slopes(a: Interval) -> Sequence[Interval]:
 
 
 def _less(a: Interval, b: Interval) -> Interval:
-    return np.less(a[1], b[0]) * 1.0, np.less(a[0], b[1]) * 1.0
+    # Written so that an end that is undefined rules nothing out.
+    return np.less(a[1], b[0]) * 1.0, ~np.greater_equal(a[0], b[1]) * 1.0
 
 
 def _opposite(a: Interval) -> Interval:

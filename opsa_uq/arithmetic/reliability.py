@@ -15,16 +15,21 @@ from opsa_uq.arithmetic.periodic_test import PERIODIC_TEST
 T = TypeVar("T")
 
 
+def _positive(shape: Value) -> Value:
+    """A shape of 0 is the end of a support, and stands for the limit there."""
+    return np.where(np.equal(shape, 0), 1e-30, shape)
+
+
 def _gamma_quantile(level: Value, shape: Value) -> Value:
     from scipy.special import gammaincinv
 
-    return gammaincinv(shape, level)
+    return gammaincinv(_positive(shape), level)
 
 
 def _beta_quantile(level: Value, alpha: Value, beta: Value) -> Value:
     from scipy.special import betaincinv
 
-    return betaincinv(alpha, beta, level)
+    return betaincinv(_positive(alpha), _positive(beta), level)
 
 
 def _blend(share: Value, start: Value, end: Value) -> Value:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import io
 import os
 import sys
+
+BAD_INPUT, LIMIT_REACHED, INTERRUPTED = 2, 3, 130
 
 
 def main() -> None:
@@ -14,16 +17,21 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # A run makes many lasting objects and few cycles, so frequent collections only cost time.
     gc.set_threshold(200_000, 20, 50)
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    from opsa_uq.cli.commands import cli
-
+    status: object = 0
     try:
+        for name in ("stdout", "stderr"):
+            # A stream that the caller closed is None.
+            setattr(sys, name, getattr(sys, name) or io.TextIOWrapper(io.BytesIO()))
+            getattr(sys, name).reconfigure(errors="backslashreplace")
+        from opsa_uq.cli.commands import cli
+
         cli(prog_name="opsa-uq")
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     except SystemExit as stop:
+        status = stop.code
+    for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-        # Leave at once: an interrupted kernel may still be running, and teardown is slow.
-        os._exit(stop.code if isinstance(stop.code, int) else 1)
+            stream.flush()
+    # Leave at once: an interrupted kernel may still be running, and teardown is slow.
+    os._exit(status if isinstance(status, int) else 1)

@@ -12,7 +12,7 @@ import click
 
 import opsa_uq
 from opsa_uq.cli import options
-from opsa_uq.cli.running import guarded, say
+from opsa_uq.cli.running import Command, guarded, in_background, say
 
 _REPORTS = ".json, .csv, .xlsx, .xml, .html, .png or .svg"
 
@@ -31,7 +31,7 @@ def _command(example: str, *decorators: options.Decorator) -> Callable[[Any], cl
         function = guarded(function)
         for decorator in reversed(decorators):
             function = decorator(function)
-        return cli.command(epilog=f"\b\nExample:\n  opsa-uq {example}")(function)
+        return cli.command(cls=Command, epilog=f"\b\nExample:\n  opsa-uq {example}")(function)
 
     return register
 
@@ -211,7 +211,7 @@ def convert(**arguments: Any) -> None:
 
 @_command(
     "example afw my-folder",
-    click.argument("name", required=False),
+    click.argument("name", required=False, shell_complete=options.example_names),
     click.argument("folder", required=False, type=click.Path(path_type=Path)),
 )
 def example(name: str | None, folder: Path | None) -> None:
@@ -234,7 +234,7 @@ def plugins(as_json: bool) -> None:
     from opsa_uq.hooks.registry import installed
     from opsa_uq.report import render, tables
 
-    registry = installed()
+    registry = in_background(installed)
     for warning in registry.warnings:
         say("warning", warning)
     if as_json:

@@ -32,6 +32,18 @@ def _kinds(_context: click.Context, _option: click.Parameter, start: str) -> lis
     return [name for name in installed().kinds.names() if name.startswith(start)]
 
 
+def _transforms(_context: click.Context, _option: click.Parameter, start: str) -> list[str]:
+    from opsa_uq.hooks.registry import installed
+
+    return [x for x in installed().modifiers.find("transform").key.choices if x.startswith(start)]
+
+
+def example_names(_context: click.Context, _option: click.Parameter, start: str) -> list[str]:
+    from opsa_uq.cli.examples import titles
+
+    return [name for name in titles() if name.startswith(start)]
+
+
 option = click.option
 # Paths are checked where they are read, so that every message has one form.
 _path = click.Path(readable=False)
@@ -55,6 +67,7 @@ model = _together(
     option("--error-factor", type=float, metavar="EF", help="The error factor for --default."),
     option(
         "--transform",
+        shell_complete=_transforms,
         metavar="NAME",
         help="Transform every input that it fits, such as by insufficient-reason.",
     ),
@@ -189,7 +202,8 @@ as_json = option("--json", "as_json", is_flag=True, help="Print the result JSON,
 def outputs(formats: str, required: bool = False) -> Decorator:
     return option(
         "-o", "--output", "outputs", multiple=True, required=required, metavar="FILE",
-        type=click.Path(path_type=Path, readable=False), help=f"Write a file: {formats}. Repeatable.",
+        type=click.Path(path_type=Path, readable=False),
+        help=f"Write a file: {formats}. Repeatable.",
     )  # fmt: skip
 
 

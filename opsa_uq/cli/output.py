@@ -54,6 +54,7 @@ def deliver(
     model, results, contents, warnings = in_background(work)
     for path, content in contents.items():
         files.write_whole(path, content, input_files(model))
+        say("wrote", str(path))
     for warning in dict.fromkeys(warnings):
         say("warning", warning)
     if as_json:
@@ -62,5 +63,3 @@ def deliver(
         print(render.printable(f"The model is valid: {repr(model)[6:-1] or 'it is empty'}."))
     elif command != "convert":
         render.show(parts_of(results._document), sys.stdout)
-    for path in contents:
-        say("wrote", str(path))

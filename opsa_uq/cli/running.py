@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import contextvars
 import functools
 import sys
@@ -13,11 +14,11 @@ from typing import Any, TypeVar
 import click
 
 from opsa_uq import runtime
+from opsa_uq.cli import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
 from opsa_uq.errors import InputError, LimitError
 
 T = TypeVar("T")
 
-BAD_INPUT, LIMIT_REACHED, INTERRUPTED = 2, 3, 130
 _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -45,7 +46,7 @@ class _Progress:
             self.clear()
             say(
                 "note",
-                "compiling kernels for this machine; this happens once, and can take a minute",
+                "compiling kernels for this machine; each is compiled once, and kept",
             )
 
     def draw(self) -> None:
@@ -71,7 +72,9 @@ def in_background(work: Callable[[], T]) -> T:
     def run() -> None:
         runtime.progress.set(progress.update)
         try:
-            outcome["value"] = work()
+            # Standard output is for the result alone, whatever a plugin prints.
+            with contextlib.redirect_stdout(sys.stderr):
+                outcome["value"] = work()
         except BaseException as error:
             outcome["error"] = error
 
@@ -91,6 +94,24 @@ def in_background(work: Callable[[], T]) -> T:
     return outcome["value"]
 
 
+class Command(click.Command):
+    """Click keeps the last of a repeated option without a word."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = [] if ctx.resilient_parsing else self.make_parser(ctx).parse_args(list(args))[2]
+        for option in dict.fromkeys(given):
+            if given.count(option) == 1 or option.multiple or getattr(option, "is_flag", False):
+                continue
+            if option.name in ("duration", "cause"):
+                raise click.UsageError(
+                    f"{option.opts[-1]} applies to every failed event and can be given once; to "
+                    "give each its own, use [[condition]] in a study file",
+                    ctx,
+                )
+            say("warning", f"{option.opts[-1]} was given more than once, and the last one counts")
+        return super().parse_args(ctx, args)
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Adds `--debug`, and turns errors into a message and an exit status."""
 
@@ -99,10 +120,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(debug: bool, **arguments: Any) -> None:
         try:
             command(**arguments)
+            sys.stdout.flush()
         except KeyboardInterrupt:
             say("error", "interrupted")
             sys.exit(INTERRUPTED)
-        except (click.ClickException, BrokenPipeError):
+        except BrokenPipeError:
+            # Whoever reads the output has seen enough; any files are already written.
+            return
+        except click.ClickException:
             raise
         except Exception as error:
             if debug or click.get_current_context().find_root().params.get("debug"):
@@ -120,7 +145,9 @@ def _explained(error: Exception) -> tuple[int, str]:
     if isinstance(error, InputError):
         return BAD_INPUT, str(error)
     if isinstance(error, LimitError):
-        return LIMIT_REACHED, str(error)
+        return LIMIT_REACHED, str(error) + "; --node-limit raises it" * ("nodes" in str(error))
+    if isinstance(error, OSError):
+        return BAD_INPUT, f"cannot write the output: {error.strerror}"
     if isinstance(error, MemoryError):
         return (
             LIMIT_REACHED,

@@ -194,6 +194,8 @@ def _check_indicator(indicator: Indicator) -> None:
             failed=_Number(failed),
             working=_Number(working),
             difference=_Number(failed - working),
+            increase=_Number((1 - probability) * (failed - working)),
+            decrease=_Number(probability * (failed - working)),
             probability=_Number(probability),
         )
         result = indicator.formula(terms)

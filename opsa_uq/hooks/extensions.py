@@ -69,6 +69,9 @@ class RiskTerms:
     working: Term
     #: `failed - working`, with tighter bounds than that subtraction has.
     difference: Term
+    #: `failed - baseline` and `baseline - working`, likewise.
+    increase: Term
+    decrease: Term
     #: The event's own probability.
     probability: Term
 

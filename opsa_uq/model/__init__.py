@@ -110,7 +110,7 @@ class Instruction:
 
     `set-gate`, `set-house-event` (a `true` or `false` formula) and `collect-formula` use `formula`.
     `set-basic-event`, `set-parameter`, `collect-expression` and `if` use `expression`. `block` and
-    `if` use `body`, and `if` also `otherwise`. The `set-` steps, `rule` and `event-tree` use `name`.
+    `if` use `body`, and `if` also `otherwise`. `set-` steps, `rule` and `event-tree` use `name`.
     """
 
     op: str

@@ -13,7 +13,9 @@ from typing import NamedTuple
 from opsa_uq.arithmetic import point_value
 from opsa_uq.errors import LimitError
 from opsa_uq.model import CcfGroup, Expression
-from opsa_uq.read import limits
+
+#: The events that one common-cause group may expand into.
+CAUSE_LIMIT = 100_000
 
 
 class Cause(NamedTuple):
@@ -46,10 +48,10 @@ def check_size(group: CcfGroup) -> None:
     count = 0
     for size in _sizes(group):
         count += math.comb(len(group.members), size)
-        if count > limits.CCF_CAUSES:
+        if count > CAUSE_LIMIT:
             raise LimitError(
                 f"the common-cause group '{group.name}' expands into more than the limit of "
-                f"{limits.CCF_CAUSES:,} events; give fewer levels, or use the beta-factor model",
+                f"{CAUSE_LIMIT:,} events; give fewer levels, or use the beta-factor model",
                 group.where,
             )
 

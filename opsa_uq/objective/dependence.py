@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 from opsa_uq.attach.study import Objective
@@ -20,6 +21,7 @@ from opsa_uq.objective.placeholders import (
     placeholders_in,
     with_inner_replacements,
 )
+from opsa_uq.objective.reach import Reach
 from opsa_uq.objective.statements import sort_statements
 from opsa_uq.objective.states import conditional, mean_over_states
 from opsa_uq.quantify.risk import Product, Quantifier
@@ -46,6 +48,7 @@ class Dependence:
         self._terms, self._graph, self._notes = quantifier.terms, quantifier.graph, quantifier.notes
         self.all_unknown = all_unknown
         self._on_events, on_gates = sort_statements(quantifier.study, all_unknown)
+        self._reach = Reach(quantifier.reading, on_gates, self._on_events)
         self._conditioned: list[Objective] = []
         #: Whether, at a point, some joint distribution reaches each end of every term made so far.
         self.sharp = True
@@ -61,21 +64,9 @@ class Dependence:
     def is_in_group(self, event: str) -> bool:
         return any(event in s.events for s in self._on_events if s.dependence != "independent")
 
-    def is_under_gate(self, event: str, products: Products) -> bool:
-        """Whether the event lies under a gate with dependent arguments."""
-        return self.all_unknown or any(
-            self._terms.key(node).event == event
-            for gate in self._dependent_gates(_literals(products))
-            for node in events_under(self._graph, gate.args)
-        )
-
-    def _dependent_gates(self, literals: Sequence[int]) -> list[Placeholder]:
-        found = []
-        for gate in placeholders_in(self._graph, literals).values():
-            found += (
-                self._dependent_gates(gate.args) if gate.dependence == "independent" else [gate]
-            )
-        return found
+    def is_under_gate(self, event: str) -> bool:
+        """Whether the event is tied to a gate with dependent arguments."""
+        return self.all_unknown or event in self._reach
 
     def check_degradable(self, event: str) -> None:
         for statement in self._on_events:
@@ -107,10 +98,13 @@ class Dependence:
         while True:
             roots = _literals(after, before)
             groups = self._groups(events_under(self._graph, roots))
-            if gates := placeholders_in(self._graph, roots):
-                tangled = self._tangled(gates, [_literals(after), _literals(before)], groups)
-                if tangled:
-                    return self._gate_by_gate(after, before, tangled)
+            gates, sides = (
+                placeholders_in(self._graph, roots),
+                [_literals(after), _literals(before)],
+            )
+            if tangled := self._tangled(gates, sides, groups) | self._met_elsewhere(sides):
+                return self._gate_by_gate(after, before, tangled)
+            if gates:
                 change = {node: self._bounded(gate, made) for node, gate in gates.items()}
             elif not groups:
                 return summed(self._terms, after, before, unit)
@@ -215,6 +209,21 @@ class Dependence:
                     raise shared_error(self._terms, gate, inside & outside, "the rest of the model")
         return tangled
 
+    def _met_elsewhere(self, sides: Sequence[Sequence[int]]) -> set[int]:
+        """The events of different arguments of a dependent gate that meet outside that gate."""
+        found: set[int] = set()
+        for statement, roots in product(self._reach.arguments, sides):
+            outside = {
+                n: self._terms.key(n).event for n in events_under(self._graph, roots, statement)
+            }
+            if names := self._reach.dependent(statement, set(outside.values())):
+                found.update(node for node, name in outside.items() if name in names)
+                self._notes[
+                    f"{statement.where}: events under different arguments of '{statement.gate}' "
+                    "also meet outside that gate, where their dependence is taken as unknown"
+                ] = None
+        return found
+
     def _bounded(self, gate: Placeholder, made: int) -> int:
         if gate.dependence == "independent":
             return self._graph.at_least(gate.needed, gate.args)
@@ -301,8 +310,8 @@ class Dependence:
         terms, known = self._terms, self._all_of(probabilities)
         self.sharp = False
         parts = []
-        for product in merged(self._graph, products):
-            plain = self.risk([product._replace(weight=terms.constant(1))])
+        for part in merged(self._graph, products):
+            plain = self.risk([part._replace(weight=terms.constant(1))])
             term = terms.custom(given("unknown"), known, terms.probability(plain))
-            parts.append(terms.apply("mul", product.weight, term))
+            parts.append(terms.apply("mul", part.weight, term))
         return terms.total(parts)

@@ -33,14 +33,14 @@ def placeholders_in(graph: Graph, literals: Iterable[int]) -> dict[int, Placehol
     return {node: key for node, key in keys if isinstance(key, Placeholder)}
 
 
-def events_under(graph: Graph, literals: Iterable[int]) -> set[int]:
-    """The true variables, those inside placeholders included."""
+def events_under(graph: Graph, literals: Iterable[int], but: Objective | None = None) -> set[int]:
+    """The true variables, with those inside placeholders, `but` for one statement's."""
     found: set[int] = set()
     pending = graph.support(literals)
     while pending:
         key = graph.keys[node := pending.pop()]
         if isinstance(key, Placeholder):
-            pending += graph.support(key.args)
+            pending += graph.support(key.args) if key.statement != but else []
         else:
             found.add(node)
     return found

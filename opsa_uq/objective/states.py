@@ -39,6 +39,8 @@ def conditional(terms: Terms, statement: Objective, known: int, other: int) -> i
     """P(other | known), from the terms for the two probabilities."""
     if statement.dependence in EXTREMES:
         return terms.custom(given(statement.dependence), known, other)
+    # For an event of probability 0, this is the limit.
+    known = terms.apply("max", known, terms.constant(1e-150))
     both = _both(terms, statement, known, other)
     return terms.apply("share", both, terms.probability(terms.apply("sub", known, both)))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ DROPPED = -1
 _ROWS_PER_OPERATION = 6
 # A custom operation is many of those.
 _OPERATIONS_PER_ARGUMENT = 10
+_OPERATIONS_IN = {"periodic-test": 2000, "gamma-quantile": 500, "beta-quantile": 500}
 
 
 class Step(NamedTuple):
@@ -67,7 +69,7 @@ class Program:
     def truncated(self) -> bool:
         return any(isinstance(step, Stage) and DROPPED in step.tape.leaves for step in self.steps)
 
-    @property
+    @cached_property
     def thick(self) -> bool:
         """Whether an output may be an interval even where every input is a point."""
         return self.truncated or any(
@@ -79,11 +81,14 @@ class Program:
     def rows(self) -> int:
         return sum(len(step.tape) for step in self.steps if isinstance(step, Stage))
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """The work for one sample, in rows of a tape."""
-        custom = [s.term for s in self.steps if isinstance(s, Step) and s.term.op == "custom"]
-        operations = len(self.steps) + _OPERATIONS_PER_ARGUMENT * sum(len(t.args) for t in custom)
+        terms = [step.term for step in self.steps if isinstance(step, Step)]
+        operations = sum(
+            _OPERATIONS_PER_ARGUMENT * len(args) if op == "custom" else _OPERATIONS_IN.get(op, 1)
+            for op, args, _ in terms
+        )
         return self.rows + _ROWS_PER_OPERATION * operations
 
     @property

@@ -101,5 +101,6 @@ class Levels:
 
     def __getitem__(self, numbers: Numbers) -> Array:
         """Indexed [stream, sample]."""
+        numbers = np.ascontiguousarray(numbers, np.int64)
         levels: Array = _levels(self._keys, self._bases, numbers, self.total, self.replicates)
         return levels

@@ -42,13 +42,12 @@ class Propagation:
         plan = Plan(self.study, self.program, self.epistemic)
         streams = plan.cells()
         grouped = {draw.stream for draw in plan.draws if draw.tail}
-        if streams and set(streams) == grouped and len(grouped) == 1:
+        alone = len(grouped) == 1 and set(streams) == grouped
+        if alone and not self.study.evidence:
             # One group of unknown dependence and nothing else: the sharper method applies.
             bands = replace(self, epistemic="unknown").bands()
-        elif self.epistemic != "unknown":
+        elif self.epistemic != "unknown" or len(streams) < 2:
             bands = self._from_boxes(plan)
-        elif len(streams) < 2:
-            bands = replace(self, epistemic="independent").bands()
         elif self.study.evidence:
             raise InputError(
                 "evidence on a system updates a joint prior, and unknown epistemic dependence "

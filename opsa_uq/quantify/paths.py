@@ -19,10 +19,17 @@ class Context(NamedTuple):
     states: tuple[tuple[str, str], ...] = ()
 
 
+class Collected(NamedTuple):
+    step: Instruction
+    context: Context
+    #: The `rule` steps that led to it, which tell apart two uses of one rule.
+    calls: tuple[Instruction, ...] = ()
+
+
 class Path(NamedTuple):
     #: The initiator whose frequency the path starts from.
     origin: Initiator
-    collected: tuple[tuple[Instruction, Context], ...]
+    collected: tuple[Collected, ...]
     context: Context
     sequence: str = ""
 
@@ -43,15 +50,9 @@ def paths_of(model: Model, initiator: Initiator, start: Context, decide: Decide)
             for path in paths_of(model, model.initiators[source], start, decide)
             if path.sequence == sequence
         ]
-    first = list(initiator.instructions)
-    if initiator.formula is not None:
-        first.append(
-            Instruction(op="collect-formula", where=initiator.where, formula=initiator.formula)
-        )
     found: list[Path] = []
     for entry in entries:
-        entry = entry._replace(context=entry.context._replace(initiator=initiator.name))
-        path, _ = follow(model, entry, first, decide)
+        path = started(model, initiator, entry, decide)
         for ended in _walk(model, model.event_trees[initiator.event_tree], path, decide):
             found.append(ended)
             if len(found) > PATH_LIMIT:
@@ -60,6 +61,17 @@ def paths_of(model: Model, initiator: Initiator, start: Context, decide: Decide)
                     initiator.where,
                 )
     return found
+
+
+def started(model: Model, initiator: Initiator, entry: Path, decide: Decide) -> Path:
+    """The path after the initiator's own instructions and formula."""
+    steps = list(initiator.instructions)
+    if initiator.formula is not None:
+        steps.append(
+            Instruction(op="collect-formula", where=initiator.where, formula=initiator.formula)
+        )
+    entry = entry._replace(context=entry.context._replace(initiator=initiator.name))
+    return follow(model, entry, steps, decide)[0]
 
 
 def _walk(model: Model, first: EventTree, start: Path, decide: Decide) -> Iterator[Path]:
@@ -88,22 +100,26 @@ def follow(
 ) -> tuple[Path, list[str]]:
     """Carry out some instructions. Also returns the event trees that they link to."""
     collected, context, links = path.collected, path.context, []
-    pending = list(reversed(instructions))
+    pending = [Collected(step, context) for step in reversed(instructions)]
+
+    def schedule(steps: Sequence[Instruction], calls: tuple[Instruction, ...]) -> None:
+        pending.extend(Collected(step, context, calls) for step in reversed(steps))
+
     while pending:
-        step = pending.pop()
+        step, _, calls = pending.pop()
         if step.op in ("collect-formula", "collect-expression"):
-            collected += ((step, context),)
+            collected += (Collected(step, context, calls),)
         elif step.op == "event-tree":
             links.append(step.name)
         elif step.op == "rule":
-            pending += reversed(model.rules[step.name].instructions)
-        elif step.op == "block":
-            pending += reversed(step.body)
-        elif step.op == "if":
-            pending += reversed(step.body if decide(step, context) else step.otherwise)
+            schedule(model.rules[step.name].instructions, (*calls, step))
+        elif step.op in ("block", "if"):
+            schedule(
+                step.body if step.op == "block" or decide(step, context) else step.otherwise, calls
+            )
         else:
             if step.direction != "forward":
-                collected = tuple((item, _with(earlier, step)) for item, earlier in collected)
+                collected = tuple(x._replace(context=_with(x.context, step)) for x in collected)
             if step.direction != "backward":
                 context = _with(context, step)
     return Path(path.origin, collected, context), links

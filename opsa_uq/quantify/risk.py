@@ -11,12 +11,16 @@ from typing import NamedTuple
 
 from opsa_uq.attach.study import Study
 from opsa_uq.errors import InputError, Location
-from opsa_uq.logic.graph import FALSE, TRUE
+from opsa_uq.logic.diagram import Budget
+from opsa_uq.logic.graph import TRUE
 from opsa_uq.model import Expression, Initiator, Instruction, Phase, Reference
+from opsa_uq.program.compile import compile_terms
+from opsa_uq.program.terms import Variable
 from opsa_uq.quantify import substitutions
-from opsa_uq.quantify.paths import Context, Path, follow, paths_of
+from opsa_uq.quantify.paths import Collected, Context, Path, follow, paths_of, started
 from opsa_uq.quantify.scope import Reading, Scope
 from opsa_uq.quantify.targets import Target, Targets
+from opsa_uq.runtime import Runtime
 
 
 class Product(NamedTuple):
@@ -50,9 +54,12 @@ class Quantifier:
         happened: str | None = None,
     ) -> None:
         self.study, self.model = study, study.model
+        start = study.model.initiators[happened].formula if happened else None
+        if start and kept is not None and start.name in study.model.basic_events:
+            kept = {*kept, start.name}
         self.reading = Reading(study, kept, need_values)
         self.terms, self.graph = self.reading.terms, self.reading.terms.graph
-        self.notes: dict[str, None] = {}
+        self.notes = self.reading.notes
         self._happened = happened
         self._initiators = self._starting_points()
         self._paths = {
@@ -86,7 +93,11 @@ class Quantifier:
         settings: list[Instruction] = []
         for phase in phases:
             start = Path(Initiator(name="", where=phase.where), (), Context())
-            own = follow(self.model, start, phase.instructions, self._decide)[0].context.settings
+            path, links = follow(self.model, start, phase.instructions, self._decide)
+            if path.collected or links:
+                raise InputError("a phase can only set values, and collects nothing", phase.where)
+            own = path.context.settings
+            self.reading.set_by_phases.update(own)
             if clash := {(s.op, s.name) for s in own} & {(s.op, s.name) for s in settings}:
                 raise InputError(f"two alignments both set '{min(clash)[1]}'", phase.where)
             settings += own
@@ -112,7 +123,7 @@ class Quantifier:
         if self._happened:
             return "probability"
         if target.kind == "frequency":
-            return "frequency"
+            return "probability" if self._initiators[target.subject].formula else "frequency"
         origins = {path.origin.name: path.origin for path in self.paths_into(target)}
         rated = [name for name, origin in origins.items() if origin.frequency]
         if rated and (bare := [origin for origin in origins.values() if not origin.frequency]):
@@ -136,6 +147,9 @@ class Quantifier:
         """What a sum comes to if it covers every outcome; None if it leaves sequences out."""
         initiators = {initiator: None for initiator, _ in target.parts}
         if target.kind != "sum" or sum(len(self._ends[i]) for i in initiators) > len(target.parts):
+            return None
+        if len(self.paths_into(target)) <= len(initiators) * len(self._alignments):
+            # With no fork there is no other outcome, and a certain sequence is a real result.
             return None
         start = Context()
         return self.terms.total(self._frequency(self._initiators[i], start, {}) for i in initiators)
@@ -169,8 +183,8 @@ class Quantifier:
             return [Product(value, (), family)]
         if target.kind == "frequency":
             initiator = self._initiators[target.subject]
-            literals = (scope.literal(initiator.formula),) if initiator.formula else ()
-            return [Product(self._frequency(initiator, context, houses), literals, family)]
+            path = started(self.model, initiator, Path(initiator, (), context), self._decide)
+            return [Product(*found, family) for found in self._joined([path], context, houses)]
         return [
             Product(weight, literals, (alignment.phases, initiator), f"{initiator}/{sequence}")
             for initiator, sequence in target.parts
@@ -182,39 +196,89 @@ class Quantifier:
     def _joined(
         self, paths: Sequence[Path], start: Context, houses: Mapping[str, bool]
     ) -> list[tuple[int, tuple[int, ...]]]:
-        """Paths into one sequence are a union, unless they collect different expressions."""
-        alike: dict[Hashable, list[tuple[int, ...]]] = defaultdict(list)
+        """Paths into one sequence are a union, unless their expressions or values differ."""
+        alike: dict[tuple[int, Hashable], list[tuple[int, ...]]] = defaultdict(list)
         for path in paths:
             weight = self._frequency(path.origin, start, houses)
             if self.terms.value(weight) == 0:
                 continue
-            literals, factors, values = [], [], set()
-            for step, context in path.collected:
-                if step.formula is not None:
-                    scope = self.reading.scope(context, houses, logic=True)
-                    literals.append(scope.literal(step.formula))
-                    changes = (s for s in context.settings if s.op != "set-house-event")
-                    values.add((*changes, self.reading.tested and context.states))
-                elif step.expression is not None:
-                    scope = self.reading.scope(context, houses)
-                    factor = scope.number(step.expression, "the collected value", step.where)
-                    weight = self.terms.apply("mul", weight, self._split_fraction(factor))
-                    factors.append(step)
-            if len(values) > 1:
-                self._check_one_probability_each(literals, path.collected[-1][0].where)
-            alike[weight, path.origin, *factors].append(tuple(literals))
-        scope = self.reading.scope(start, houses, logic=True)
-        return [
-            (key[0], self._substituted(self._union(found), scope))  # type: ignore[index]
-            for key, found in alike.items()
-        ]
+            factors = [item for item in path.collected if item.step.expression is not None]
+            for item in factors:
+                weight = self.terms.apply("mul", weight, self._factor(item, houses))
+            product = Product(weight, self._literals(path, start, houses), None)
+            if self._happened and path.origin.formula:
+                product = self._given_its_start(product, path, houses)
+            sites = (path.origin, self._values_on(path), *((x.step, x.calls) for x in factors))
+            alike[product.weight, sites].append(product.literals)
+        return [(weight, self._union(found)) for (weight, _), found in alike.items()]
 
-    def _split_fraction(self, term: int) -> int:
-        """A collected value may be a frequency, so only a probability input is cut off at 1."""
-        node = self.terms.nodes[term]
+    def _values_on(self, path: Path) -> frozenset[Hashable]:
+        """What the events' probabilities depend on, wherever the path collects a formula."""
+        changing = ("set-basic-event", "set-parameter")
+        return frozenset(
+            (
+                *(s for s in context.settings if s.op in changing),
+                self.reading.tested and context.states,
+            )
+            for step, context, _ in path.collected
+            if step.formula is not None
+        )
+
+    def _literals(self, path: Path, start: Context, houses: Mapping[str, bool]) -> tuple[int, ...]:
+        literals, scope = [], self.reading.scope(start, houses, logic=True)
+        for step, context, _ in path.collected:
+            if step.formula is not None and not (
+                self._happened and step.formula is path.origin.formula
+            ):
+                scope = self.reading.scope(context, houses, logic=True)
+                literals.append(scope.literal(step.formula))
+        if len(self._values_on(path)) > 1:
+            self._check_one_probability_each(literals, path.collected[-1].step.where)
+        return self._substituted(tuple(literals), scope)
+
+    def _given_its_start(self, product: Product, path: Path, houses: Mapping[str, bool]) -> Product:
+        """Condition on the gate or basic event that is the initiator."""
+        graph, start = self.graph, path.origin.formula
+        context = next(item.context for item in path.collected if item.step.formula is start)
+        assert start is not None
+        literal = self.reading.scope(context, houses, logic=True).literal(start)
+        own = graph.support([literal])
+        if set(own).isdisjoint(graph.support(product.literals)) and not self.reading.gate_rules:
+            return product
+        if not graph.args[literal >> 1] and not self.reading.gate_rules:
+            fixed = graph.substitute(product.literals, {literal >> 1: TRUE ^ literal & 1})
+            return product._replace(literals=tuple(fixed))
+        if self.study.objective or any(
+            self.terms.key(n).event in (self.reading.kept or ()) for n in own
+        ):
+            raise InputError(
+                f"'{path.origin.name}' is a gate that shares events with its event tree, so it "
+                "cannot be taken as having happened together with a condition on those events or "
+                "a stated dependence; fail the events that caused it instead",
+                path.origin.where,
+            )
+        weight = self.terms.apply("ratio", product.weight, self.terms.chance(literal))
+        return Product(weight, (literal, *product.literals), None)
+
+    def _factor(self, item: Collected, houses: Mapping[str, bool]) -> int:
+        """Before the first fork a collected value may be a frequency, which has no ceiling."""
+        terms, (step, context, _) = self.terms, item
+        assert step.expression is not None
+        term = self.reading.scope(context, houses).number(
+            step.expression, "the collected value", step.where
+        )
+        low, high = terms.ranges[term]
+        if terms.value(term) is not None or 0 <= low <= high <= 1:
+            return term
+        node = terms.nodes[term]
         if node.op == "input" and self.study.inputs[node.data].quantity == "probability":
-            return self.terms.probability(term)
-        return term
+            return terms.probability(term)
+        if context.states and compile_terms(terms, [term], Budget(), Runtime(1)).point()[0] <= 1:
+            self.notes["a value collected on a branch is a probability, and is cut at 0 and 1"] = (
+                None
+            )
+            return terms.probability(term)
+        return term if low >= 0 else terms.apply("max", term, terms.constant(0))
 
     def _union(self, paths: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
         if len(paths) == 1:
@@ -232,8 +296,9 @@ class Quantifier:
 
     def _check_one_probability_each(self, literals: Sequence[int], where: Location) -> None:
         seen = set()
-        for node in self.graph.support(literals):
-            key = self.terms.key(node)
+        for key in (self.graph.keys[node] for node in self.graph.support(literals)):
+            if not isinstance(key, Variable):
+                continue
             if (key.event, key.copy) in seen:
                 raise InputError(
                     f"'{key.event}' has two probabilities on one path, so its two occurrences have "
@@ -246,14 +311,15 @@ class Quantifier:
         rules = self.model.substitutions
         if not rules:
             return literals
-        literals = (substitutions.constraint(self.graph, rules, scope), *literals)
-        if not any(rule.source for rule in rules):
-            return literals
-        self.notes[
-            "a substitution with a source has only a cut-set meaning: the result is the "
-            "probability of the union of the edited minimal cut sets, without success terms"
-        ] = None
-        root = self.graph.all_of(literals)
-        if root in (FALSE, TRUE):
-            return (root,)
-        return (substitutions.rewritten(self.graph, root, rules, scope),)
+        if self.reading.edits_cut_sets:
+            self.notes[
+                "a substitution with a source has only a cut-set meaning: the result is the "
+                "probability of the union of the edited minimal cut sets, without success terms"
+            ] = None
+            if self.reading.gate_rules:
+                raise InputError(
+                    "a substitution with a source edits cut sets, and a gate with dependent "
+                    "arguments has none; state the dependence between events",
+                    rules[0].where,
+                )
+        return substitutions.applied(self.graph, literals, rules, scope)

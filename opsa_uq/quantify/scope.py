@@ -12,7 +12,7 @@ import numpy as np
 
 from opsa_uq.arithmetic import expand
 from opsa_uq.attach.study import Study
-from opsa_uq.errors import InputError, Location
+from opsa_uq.errors import InputError, Location, suggestion
 from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model import CcfGroup, Expression, Formula, Instruction, Reference
 from opsa_uq.model.ccf import causes
@@ -58,14 +58,24 @@ class Reading:
             m: group for group in self.model.ccf_groups.values() for m in group.members
         }
         self.causes = cache(causes)
+        self.notes: dict[str, None] = {}
+        #: A condition says how things really stood, so it overrides these.
+        self.set_by_phases: set[Instruction] = set()
         self.gate_rules: dict[str, GateRule] = {}
         #: The causes that fail each member, its own first, once for each scope where they differ.
         self.member_causes: dict[str, dict[tuple[SharedCause, ...], None]] = defaultdict(dict)
+        rules = self.model.substitutions
+        self.edits_cut_sets = any(rule.source for rule in rules)
+        self._in_rules = {x.name for rule in rules for x in references(rule.hypothesis)}
         self._scopes: dict[Hashable, Scope] = {}
         self.tested = self._tested_in_definitions()
 
     def keeps(self, event: str) -> bool:
         return self.kept is None or event in self.kept
+
+    def folds(self, event: str) -> bool:
+        """A substitution must still see an event that is certain, or impossible."""
+        return not (self.keeps(event) or self.edits_cut_sets or event in self._in_rules)
 
     def _tested_in_definitions(self) -> bool:
         if not self.model.event_trees:
@@ -86,10 +96,14 @@ class Reading:
         states = dict(houses)
         others = []
         for setting in context.settings:
-            if setting.op == "set-house-event":
-                states[setting.name] = setting.formula == Formula("true")
-            else:
+            if setting.op != "set-house-event":
                 others.append(setting)
+            elif setting.name not in houses or setting not in self.set_by_phases:
+                states[setting.name] = setting.formula == Formula("true")
+                if states[setting.name] != houses.get(setting.name, states[setting.name]):
+                    self.notes[
+                        f"{setting.where}: this step overrides the condition on '{setting.name}'"
+                    ] = None
         if logic and not self.tested and all(setting.op == "set-gate" for setting in others):
             context = Context()
         context = context._replace(settings=tuple(others))
@@ -170,13 +184,15 @@ class Scope:
             scope = self._before(setting) if setting else self
             probability = self._probability(scope.term(source.expression), name, source.where)
         elif reading.need_values:
+            valued = [event.name for event in self._model.basic_events.values() if event.expression]
+            hint = suggestion(name, [*valued, *self._model.gates, *self._model.house_events])
             raise InputError(
-                f"the basic event '{name}' has no value; give it one in the model or a study file",
+                f"the basic event '{name}' has no value; give it one in the model or a study{hint}",
                 source.where,
             )
         else:
             probability = terms.input(NO_VALUE, 0.5, (0.0, 1.0))
-        return self._variable(name, probability, copy, reading.keeps(name))
+        return self._variable(name, probability, copy, not reading.folds(name))
 
     def _variable(self, name: str, probability: int, copy: Copy, kept: bool) -> int:
         value = self._terms.value(probability)
@@ -195,7 +211,9 @@ class Scope:
             total = self._probability(self.term(group.distribution), group.name, group.where)
             found: dict[str, list[SharedCause]] = {member: [] for member in group.members}
             shares = cache(self.term)
-            kept = not set(group.members).isdisjoint(self._reading.kept or ())
+            kept = self._reading.kept is not None and not all(
+                map(self._reading.folds, group.members)
+            )
             for cause in sorted(self._reading.causes(group), key=lambda c: len(c.members)):
                 share = self._terms.probability(shares(cause.share))
                 probability = self._terms.apply("mul", total, share)

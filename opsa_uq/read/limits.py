@@ -8,8 +8,6 @@ NESTING = 250
 INCLUDE_DEPTH = 32
 #: The characters that a document's entities may add to it.
 ENTITY_CHARACTERS = 10_000_000
-#: The events that one common-cause group expands into.
-CCF_CAUSES = 100_000
 #: The copies that one reference's `count` asks for.
 COPIES = 10_000
 #: Includes of a file that was already included. Together they may add `ENTITY_CHARACTERS` bytes.

@@ -29,6 +29,7 @@ def show(parts: Iterable[Part], stream: TextIO) -> None:
 
     width = None if stream.isatty() else _WIDTH_WHEN_PIPED
     console = Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+    console.on_broken_pipe = _raise_broken_pipe  # type: ignore[method-assign]
     rows_left = _LAID_OUT_ROWS
     for part in parts:
         if isinstance(part, str):
@@ -45,6 +46,10 @@ def show(parts: Iterable[Part], stream: TextIO) -> None:
             grid.add_row(*(Text(printable(cell)) for cell in row))
         console.print(grid)
         console.print()
+
+
+def _raise_broken_pipe() -> None:
+    raise BrokenPipeError
 
 
 def _aligned(table: Table) -> str:

@@ -30,7 +30,7 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
         yield from _inputs(document["inputs"])
     elif command == "cutsets":
         for record in records:
-            yield from _cut_set_record(record)
+            yield from _cut_set_record(record, document["provenance"]["settings"])
     elif command == "importance":
         yield from map(_importance, records)
     elif command == "compare":
@@ -92,7 +92,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
         [name.replace("_", " "), figure(x, 6), ""]
         for name, x in record.get("approximations", {}).items()
     ]
-    if any(row[2] for row in rows):
+    if "cdf" in record or "point_bounds" in record:
         yield Table(title, ["", "lower (belief)", "upper (plausibility)"], rows)
     else:
         yield Table(title, ["", "value"], [row[:2] for row in rows])
@@ -205,9 +205,13 @@ def _cut_sets(title: str, sets: Sequence[Record]) -> Table:
     return Table(title, ["value", *places, "events"], rows)
 
 
-def _cut_set_record(record: Record) -> Iterator[Part]:
+def _cut_set_record(record: Record, settings: Record) -> Iterator[Part]:
     count, shown = record["count"], len(record["cutsets"])
     title = f"{record['target']}: {count:,} minimal cut set{'s' * (count != 1)}"
+    if settings.get("cutoff"):
+        title += f" with a value of at least {figure(settings['cutoff'], 6)}"
+    if settings.get("max_order"):
+        title += f" up to order {settings['max_order']}"
     yield _cut_sets(title + f", of which the first {shown:,}" * (shown < count), record["cutsets"])
     if approximations := record.get("approximations"):
         said = (f"{name.replace('_', ' ')} {figure(x, 6)}" for name, x in approximations.items())

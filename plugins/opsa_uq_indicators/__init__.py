@@ -9,22 +9,22 @@ def _birnbaum(risk: RiskTerms) -> Term:
     return risk.difference
 
 
-def _criticality(risk: RiskTerms) -> Term:
-    own = risk.probability * risk.difference
-    return (own / risk.baseline).also(1 - risk.working / risk.baseline)
-
-
 def _fussell_vesely(risk: RiskTerms) -> Term:
-    return _criticality(risk)
+    # The forms differ in which terms occur twice, and so in where their bounds are tight.
+    once_each = 1 / (1 + risk.working / risk.decrease)
+    return (risk.decrease / risk.baseline).also(once_each.also(1 - risk.working / risk.baseline))
+
+
+def _criticality(risk: RiskTerms) -> Term:
+    return risk.probability * risk.difference / risk.baseline
 
 
 def _achievement_worth(risk: RiskTerms) -> Term:
-    added = (1 - risk.probability) * risk.difference
-    return (1 + added / risk.baseline).also(risk.failed / risk.baseline)
+    return (1 + risk.increase / risk.baseline).also(risk.failed / risk.baseline)
 
 
 def _reduction_worth(risk: RiskTerms) -> Term:
-    return 1 + risk.probability * risk.difference / risk.working
+    return 1 + risk.decrease / risk.working
 
 
 @hookimpl

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from functools import cached_property
 
 import numpy as np
 
@@ -76,8 +77,11 @@ class Tree:
 
     def __init__(self, names, formulas):
         self.names, self.formulas = list(names), formulas
-        #: Indexed [event, state].
-        self.states = np.array(list(itertools.product([False, True], repeat=len(self.names)))).T
+
+    @cached_property
+    def states(self):
+        """Indexed [event, state]."""
+        return np.array(list(itertools.product([False, True], repeat=len(self.names)))).T
 
     @staticmethod
     def random(seed, size=6, connectives=ANY):

@@ -49,7 +49,8 @@ def test_overlapping_windows_with_a_degraded_and_a_house_event(tmp_path, seed):
 TRAINS = """<define-CCF-group name="trains" model="alpha-factor">
 <members><basic-event name="A"/><basic-event name="B"/><basic-event name="C"/></members>
 <distribution><parameter name="Q"/></distribution>
-<factors><factor level="1"><float value="0.97"/></factor><factor level="2"><float value="0.02"/></factor>
+<factors><factor level="1"><float value="0.97"/></factor>
+<factor level="2"><float value="0.02"/></factor>
 <factor level="3"><float value="0.01"/></factor></factors></define-CCF-group>
 """ + brute.parameters(Q=0.01)
 

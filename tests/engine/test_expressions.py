@@ -103,3 +103,12 @@ def test_the_full_periodic_test_is_enclosed(seed):
     low, high = operation.bounds(*zip(centre - spread, centre + spread, strict=True))
     values = operation.value(*(centre[:, None] + spread[:, None] * rng.uniform(-1, 1, (11, 500))))
     assert low <= values.min() < values.max() <= high
+
+
+def test_a_comparison_with_an_undefined_end_rules_nothing_out(tmp_path):
+    one = '<int value="1"/>'
+    body = brute.parameters(
+        x=1, z=f'<ite><lt><sqrt>{X}</sqrt>{one}</lt><int value="5"/>{one}</ite>'
+    )
+    model = load(tmp_path, body, intervals("x", [(-1, 4)]))
+    assert opsa_uq.evaluate(model, targets="z")["z"].mean == (1, 5)

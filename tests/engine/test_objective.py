@@ -167,7 +167,7 @@ def test_failing_an_event_under_a_dependent_gate(tmp_path, cause, dependence):
     tree = Tree("abcd", {**TRAINS, "TOP": ("and", "L", "R")})
     body = brute.gates(**tree.formulas) + VALUES
     model = load(tmp_path, body, {"objective": [{"gate": "TOP", "dependence": dependence}]})
-    with pytest.raises(opsa_uq.InputError, match="objectively dependent.*--cause"):
+    with pytest.raises(opsa_uq.InputError, match=r"objectively dependent.*--cause"):
         opsa_uq.precursor(model, "c", "1y")
     found = opsa_uq.precursor(model, "c", "1y", cause=cause)["TOP"].mean
     left, right = (Tree("xy", {}).joint(p)[:, 0] for p in ([0.4, 0.5], [0.8, 0.7]))
@@ -265,3 +265,58 @@ def test_pairs_are_ranked_by_their_worst_dependence(tmp_path, failed):
         worst[f"e{first}", f"e{second}"] = true_range(turned, p[order], 2, "unknown", values)[1]
     assert [pair["point"] for pair in pairs] == approx(sorted(worst.values(), reverse=True)[:3])
     assert all(pair["point"] == approx(worst[tuple(pair["events"])]) for pair in pairs)
+
+
+RARE = brute.events(**dict.fromkeys("abcdx", 0.01))
+PUMPS = """<define-CCF-group name="pumps" model="beta-factor"><members><basic-event name="A"/>
+<basic-event name="B"/></members><distribution><float value="0.01"/></distribution>
+<factor><float value="0.1"/></factor></define-CCF-group>"""
+ON_TOP = {"gate": "TOP", "dependence": "perfect"}
+
+
+@pytest.mark.parametrize(
+    ("top", "failed", "study"),
+    [
+        (("and", "A", "x"), "A", {"objective-default": "unknown", "objective": []}),
+        (("and", "A", "x"), "A", {"objective": [ON_TOP]}),
+        (
+            ("and", "c", "L"),
+            "d",
+            {"objective": [ON_TOP, {"events": ["c", "d"], "dependence": "perfect"}]},
+        ),
+    ],
+)
+def test_a_shared_cause_reaches_through_groups_and_gates(tmp_path, top, failed, study):
+    """All these events can occur together, and the top is then certain given the failure."""
+    model = load(tmp_path, brute.gates(L=TRAINS["L"], TOP=top) + RARE + PUMPS, study)
+    found = opsa_uq.precursor(model, failed, "1y", cause="potential-ccf", targets="TOP")["TOP"]
+    assert found.mean.upper >= 0.99 - 1e-12
+
+
+def test_a_gates_arguments_stay_dependent_where_they_meet_outside_it(tmp_path):
+    trains = {"L": ("or", "a", "b"), "R": ("or", "c", "d")}
+    body = brute.gates(**trains, TOP=("or", "L", "R"), BOTH=("and", "L", "R")) + RARE
+    model = load(tmp_path, body, {"objective": [ON_TOP]})
+    results = opsa_uq.evaluate(model)
+    assert results["TOP"].mean == approx((0.0199, 0.0199))
+    assert results["BOTH"].mean.lower <= 0.0199 <= results["BOTH"].mean.upper
+    assert any("also meet outside" in warning for warning in results.warnings)
+    other = opsa_uq.precursor(model, "a", "1y", cause="potential-ccf", targets="R")["R"]
+    assert other.mean.upper >= 1 - 0.0199 - 1e-12
+
+
+def test_importance_of_dependent_events_follows_the_definitions(tmp_path):
+    body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0.1, b=0.2)
+    entries = opsa_uq.importance(load(tmp_path, body, {"objective": [ON_TOP]}))["TOP"]["events"]
+    found = {
+        x["event"]: [x["measures"][k]["point"] for k in ("fussell-vesely", "raw")] for x in entries
+    }
+    assert found == {"a": approx([1, 2]), "b": approx([1, 1])}
+
+
+def test_conditioning_on_an_impossible_event_takes_the_limit(tmp_path):
+    statement = {"events": ["a", "b"], "dependence": "frank", "theta": 5}
+    body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0, b=0.1)
+    model = load(tmp_path, body, {"objective": [statement]})
+    found = opsa_uq.precursor(model, "a", "1y", cause="potential-ccf")["TOP"]
+    assert found.point == approx(np.expm1(-0.5) / np.expm1(-5))

@@ -97,7 +97,7 @@ def test_threads_never_change_a_digit(tmp_path):
 
 def test_a_probability_is_cut_at_one_and_a_frequency_is_not(tmp_path):
     body = brute.gates(TOP=("or", "a")) + brute.events(a=0.5)
-    body += '<define-initiating-event name="I"><frequency><float value="0.5"/></frequency></define-initiating-event>'
+    body += '<define-initiating-event name="I"><frequency value="0.5"/></define-initiating-event>'
     model = load(tmp_path, body, default="lognormal", error_factor=10)
     results = opsa_uq.evaluate(model, targets=["TOP", "I"])
     assert results["TOP"].quantile(0.95) == (1, 1)

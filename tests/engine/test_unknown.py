@@ -164,3 +164,30 @@ def test_it_encloses_independence_and_perfect_dependence(tmp_path, seed):
             # A sampled quantile's level is off by up to about 0.01.
             assert outer.quantile(level).lower <= inner.quantile(level + 0.01).lower
             assert outer.quantile(level).upper >= inner.quantile(level - 0.01).upper
+
+
+def test_a_lone_group_with_one_varying_member(tmp_path):
+    study = {
+        "input": [
+            {"name": "a", "kind": "interval", "lower": 0.1, "upper": 0.2, "group": "g"},
+            {"name": "b", "kind": "uniform", "lower": 0.1, "upper": 0.2, "group": "g"},
+        ],
+        "group": [{"name": "g", "dependence": "unknown"}],
+    }
+    model = load(tmp_path, Tree("ab", {"TOP": ("and", "a", "b")}).xml([0.1, 0.1]), study)
+    assert opsa_uq.evaluate(model)["TOP"].mean == approx((0.015, 0.03), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "<periodic-test>{0}{0}<int value='72'/><int value='10'/><int value='90'/></periodic-test>",
+        "<uniform-deviate><int value='0'/>{0}</uniform-deviate>",
+        "<beta-deviate>{0}{0}</beta-deviate>",
+    ],
+)
+def test_unbounded_inputs_inside_expressions(tmp_path, value):
+    rate = "<lognormal-deviate><int value='-7'/><int value='1'/></lognormal-deviate>"
+    model = load(tmp_path, brute.gates(TOP=("or", "a")) + brute.events(a=value.format(rate)))
+    outer, inner = (opsa_uq.evaluate(model, epistemic=x)["TOP"] for x in ("unknown", "independent"))
+    assert outer.mean.lower <= inner.mean.lower <= outer.mean.upper <= 1

@@ -19,7 +19,7 @@ from opsa_uq.propagate.unknown import denv
 from opsa_uq.propagate.unknown.rearrangement import reached
 from opsa_uq.propagate.unknown.splits import best_bounds, tail_masses
 from opsa_uq.propagate.unknown.supermodular import tail_means
-from opsa_uq.propagate.unknown.tails import Tails
+from opsa_uq.propagate.unknown.tails import Tails, is_unbounded
 
 if TYPE_CHECKING:
     from opsa_uq.propagate.propagation import Propagation
@@ -112,7 +112,7 @@ def _by_splits(run: Propagation, program: Program) -> list[Band]:
     second = tail_means(program, plan, high_masses) if not program.thick else highs
     reachable = run.at_ends and run.sharp and not program.truncated
     attained = _rearranged(run, sides, 2000 if polish else 64) if reachable else None
-    bands = []
+    bands, unbounded = [], any(map(is_unbounded, plan.draws))
     for at in range(len(program.outputs)):
         algorithm = "Makarov splits" + " and supermodular tail means" * bool(
             (second[at] < highs[at]).any()
@@ -120,8 +120,10 @@ def _by_splits(run: Propagation, program: Program) -> list[Band]:
         method = _method(algorithm, len(low_masses) + len(high_masses))
         if any(draw.uncertainty.parameters for draw in plan.draws):
             method["notes"].append("two-level inputs enter by their averaged bounds")
-        upper = _step_law(np.minimum(highs[at], second[at]), high_masses, method)
-        band = Band(_mirrored(_step_law(lows[at], low_masses, method)), upper, method)
+        if unbounded:
+            method["notes"].append("each unbounded input's last 2e-16 of mass is left out")
+        upper = _step_law(np.minimum(highs[at], second[at]), high_masses)
+        band = Band(_mirrored(_step_law(lows[at], low_masses)), upper, method)
         if attained is not None:
             method["attained_quantiles"] = [
                 {"level": level, **ends(*np.clip(attained[:, k, at], *band.quantile(level)))}
@@ -131,15 +133,9 @@ def _by_splits(run: Propagation, program: Program) -> list[Band]:
     return bands
 
 
-def _step_law(bounds: Array, masses: Array, method: dict[str, Any]) -> Law:
+def _step_law(bounds: Array, masses: Array) -> Law:
     """Each bound stands until the next tail mass, so the steps lie outside the true curve."""
-    bounds = np.minimum.accumulate(bounds)
-    if np.isinf(bounds[0]) and np.isfinite(bounds).any():
-        first = int(np.isfinite(bounds).argmax())
-        if masses[first] < 1e-11:
-            bounds[:first] = bounds[first]
-            method["notes"].append(f"an unbounded tail of mass {masses[first]:.0e} is left out")
-    return Law.of(bounds[::-1], np.diff(masses, append=1.0)[::-1])
+    return Law.of(np.minimum.accumulate(bounds)[::-1], np.diff(masses, append=1.0)[::-1])
 
 
 def _rearranged(run: Propagation, sides: Sequence[Tails], rows: int) -> Array:

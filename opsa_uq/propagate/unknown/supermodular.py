@@ -38,8 +38,6 @@ def tail_means(program: Program, plan: Plan, masses: Array) -> Array:
         names = list(program.inputs)
         streams = {names[draw.row]: draw.stream for draw in plan.draws}
         heights = _Majorant(program, streams, program.enclose(low, high)).of_outputs(len(masses))
-        # An unbounded input is cut off where less than 1e-15 of its mass is left.
-        heights[:, 0] = np.where(np.isinf(heights[:, 0]), heights[:, 1], heights[:, 0])
         means = np.cumsum(heights[:, :-1] * np.diff(masses), axis=1) / masses[1:]
     return np.concatenate(
         [np.full((len(means), 1), np.inf), np.nan_to_num(means, nan=np.inf, posinf=np.inf)], axis=1

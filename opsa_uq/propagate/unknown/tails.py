@@ -32,7 +32,16 @@ def end_of(draw: Draw, side: int, mass: Array) -> Array:
     else:
         level = 1 - mass if discrete else 1 - mass + _OUTWARD
     with np.errstate(all="ignore"):
-        return draw.uncertainty.quantile_bounds(np.clip(level, 0, 1))[side]
+        ends = draw.uncertainty.quantile_bounds(np.clip(level, 0, 1))[side]
+        if discrete or np.isfinite(ends).all():
+            return ends
+        return draw.uncertainty.quantile_bounds(np.clip(level, _OUTWARD, 1 - _OUTWARD))[side]
+
+
+def is_unbounded(draw: Draw) -> bool:
+    """Such an input's last 2e-16 of mass is always left out, since no operation takes infinity."""
+    with np.errstate(all="ignore"):
+        return not np.isfinite(draw.uncertainty.quantile_bounds(np.array([0.0, 1.0]))).all()
 
 
 class Tails:

@@ -1,0 +1,211 @@
+"""The command as a whole process: streams, exit statuses, files and interruption."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import opsa_uq
+from engine import brute
+from opsa_uq.cli.commands import cli
+
+COMMAND = [sys.executable, "-m", "opsa_uq"]
+BLANKET = ["--default", "unified", "--error-factor", "5"]
+
+
+def run(*arguments):
+    return CliRunner().invoke(cli, list(map(str, arguments)), prog_name="opsa-uq")
+
+
+@pytest.fixture
+def model(tmp_path):
+    brute.load(tmp_path, brute.Tree.random(1, 8, brute.COHERENT).xml([0.01] * 8))
+    return tmp_path / "model.xml"
+
+
+def test_json_is_all_that_is_printed_and_equals_the_api(model):
+    arguments = ["precursor", model, "--failed", "e1", "--duration", "3d", *BLANKET, "--json"]
+    done = subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+    document = json.loads(done.stdout)
+    loaded = opsa_uq.load(model, default="unified", error_factor=5)
+    assert document["results"] == opsa_uq.precursor(loaded, "e1", "72h").to_dict()["results"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "evaluate --seed 0 --samples 500 --quantile 0.9 --threshold 1e-3 --explain --drivers 2",
+        "precursor --failed e1 --degraded e2=0.5 --duration 2d --no-explain --assurance 0.9",
+        "precursor --screen --duration 2d --top 1",
+        "importance --indicator raw --top 1 --epistemic perfect",
+        "cutsets --max-order 2",
+    ],
+)
+def test_the_recorded_command_reproduces_the_result(model, arguments):
+    first = json.loads(run(*arguments.split(), model, *BLANKET, "--json").stdout)
+    again = run(*first["provenance"]["command"].split()[1:], "--json")
+    assert json.loads(again.stdout) == first
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("evaluate --target TOPP", "did you mean 'TOP'"),
+        ("evaluate --target total", "the model has none"),
+        ("evaluate --quantile 95", "below 1"),
+        ("evaluate --threshold nan", "finite"),
+        ("evaluate --samples 0", "at least 2"),
+        ("evaluate --jobs 0", "at least 1"),
+        ("evaluate --error-factor 3", "--default"),
+        ("evaluate -o result.pdf", "can be written as"),
+        ("evaluate -o nowhere/result.json", "no folder"),
+        ("precursor --failed e11 --duration 1h", "did you mean 'e1'"),
+        ("precursor --failed e1", "--duration"),
+        ("precursor --failed e1 --duration soon", "not a length of time"),
+        ("precursor --duration 1h", "--failed"),
+        ("precursor --screen --failed e1 --duration 1h", "does not go with --screen"),
+        ("precursor --failed e1 --duration 1h --top 3", "needs --screen"),
+        ("precursor --failed e1 --duration 1h --failed e2 --duration 2h", "[[condition]]"),
+        ("precursor --failed TOP --duration 1h", "is a gate"),
+        ("precursor --house e1 --duration 1h", "EVENT=true"),
+        ("importance --indicator rawr", "did you mean 'raw'"),
+        ("cutsets --cutoff -1", "negative"),
+        ("convert -o model.json", "should end in .xml"),
+    ],
+)
+def test_bad_usage_exits_with_two(model, arguments, message):
+    done = run(*arguments.split(), model)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_limit_exits_with_three_and_debug_shows_where(tmp_path):
+    brute.load(tmp_path, brute.Tree.random(0, 60).xml([0.01] * 60))
+    done = run("evaluate", tmp_path / "model.xml", "--node-limit", 100, "--exact", "--debug")
+    assert done.exit_code == 3
+    assert "Traceback" in done.stderr
+
+
+def test_an_input_is_never_written_over(model):
+    original = model.read_bytes()
+    (link := model.with_name("link.xml")).symlink_to(model)
+    for arguments in (("convert", model, "-o", link), ("evaluate", model.parent, "-o", model)):
+        done = run(*arguments)
+        assert done.exit_code == 2
+        assert "never written over" in done.stderr
+    assert model.read_bytes() == original
+
+
+def test_a_failed_write_leaves_the_old_file(model, monkeypatch):
+    (report := model.with_name("report.json")).write_text("old")
+
+    def full_disk(_descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    done = run("evaluate", model, "-o", report)
+    assert done.exit_code == 2
+    assert report.read_text() == "old"
+    assert sorted(path.name for path in model.parent.iterdir()) == ["model.xml", "report.json"]
+
+
+@pytest.mark.parametrize("command", ["evaluate", "cutsets", "importance", "inputs"])
+def test_names_stay_text_in_the_terminal_and_the_notebook(tmp_path, command):
+    name = "[red]&lt;script&gt;:smile:\u009b$"
+    body = brute.gates(**{f"G{name}": ("or", name, "b")}) + brute.events(**{name: 0.1, "b": 0.2})
+    model = brute.load(tmp_path, body, default="unified", error_factor=2)
+    assert "[red]<script>:smile:\\x9b$" in run(command, tmp_path / "model.xml", *BLANKET).stdout
+    assert "&lt;script&gt;" in getattr(opsa_uq, command)(model)._repr_html_()
+
+
+def test_every_help_has_an_example_and_needs_no_numba():
+    for name in cli.commands:
+        assert f"Example:\n    opsa-uq {name}" in run(name, "--help").stdout
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "evaluate", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "click" in done.stderr
+    assert "numba" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "offered"), [("prec", "precursor"), ("evaluate --default uni", "unified")]
+)
+def test_shell_completion(words, offered):
+    asking = {
+        "_OPSA_UQ_COMPLETE": "bash_complete",
+        "COMP_WORDS": f"opsa-uq {words}",
+        "COMP_CWORD": str(len(words.split())),
+    }
+    done = subprocess.run(
+        COMMAND, env=os.environ | asking, capture_output=True, text=True, check=True
+    )
+    assert f"plain,{offered}" in done.stdout.split()
+
+
+def test_an_example_never_replaces_a_changed_file(tmp_path):
+    assert "afw" in run("example").stdout
+    assert (
+        run("example", "afw", tmp_path).exit_code == run("example", "afw", tmp_path).exit_code == 0
+    )
+    (tmp_path / "study.toml").write_text("mine")
+    assert run("example", "afw", tmp_path).exit_code == 2
+    assert (tmp_path / "study.toml").read_text() == "mine"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_an_interruption_stops_the_run_and_writes_nothing(tmp_path):
+    brute.load(tmp_path, brute.Tree.random(0, 60, brute.COHERENT).xml([0.01] * 60))
+    arguments = ["evaluate", "model.xml", *BLANKET, "--samples", "50000000", "-o", "out.json"]
+    with subprocess.Popen(
+        [*COMMAND, *arguments], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as process:
+        next(line for line in process.stderr if line.startswith("progress"))
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert not (tmp_path / "out.json").exists()
+
+
+def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_path):
+    package = tmp_path / "site" / "opsa_uq"
+    shutil.copytree(
+        Path(opsa_uq.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in its place blocks the folder even for a user who may write anywhere.
+    (package / "propagate" / "__pycache__").write_text("")
+    script = """if True:
+        import numpy, opsa_uq.runtime
+        opsa_uq.runtime.on_compile.append(lambda: print("compiling"))
+        from opsa_uq.propagate.levels import Levels
+        Levels(["a"], 0, 10)[numpy.arange(10)]"""
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    runs = [
+        subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=package.parent,
+            env=environment,
+            capture_output=True,
+            check=True,
+        )
+        for _ in range(2)
+    ]
+    assert [b"compiling" in done.stdout for done in runs] == [True, False]
+
+
+def test_the_public_names():
+    assert all(getattr(opsa_uq, name) for name in opsa_uq.__all__)
+    assert all(
+        callable(getattr(opsa_uq, name)) for name in opsa_uq.__all__ if name != "__version__"
+    )
