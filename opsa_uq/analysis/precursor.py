@@ -82,6 +82,13 @@ class Outage:
         return tuple(held.values())
 
     def engine(self, job: Job) -> Engine:
+        start = job.study.model.initiators.get(self.initiator or "")
+        if start and start.formula and (job.has_dependent_events or job.study.model.substitutions):
+            raise InputError(
+                f"'{start.name}' is part of the logic, so with dependent events or substitutions "
+                "it cannot be taken as having happened; fail its events instead",
+                start.where,
+            )
         return Engine(job, kept={c.event for c in self.conditions}, happened=self.initiator)
 
     def change(self, engine: Engine, target: Target) -> Change:

@@ -16,7 +16,7 @@ def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     # A run makes many lasting objects and few cycles, so frequent collections only cost time.
-    gc.set_threshold(200_000, 20, 50)
+    gc.set_threshold(1_000_000, 20, 50)
     status: object = 0
     try:
         for name in ("stdout", "stderr"):

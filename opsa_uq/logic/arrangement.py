@@ -29,8 +29,12 @@ class Layout:
         self._first_gate, gates = circuit.first_gate, np.arange(len(circuit.needed), dtype=np.int32)
         self._size = self._first_gate + len(gates)
         # A net's first member is its gate.
-        members = np.insert(circuit.args >> 1, circuit.starts[:-1], self._first_gate + gates)
-        sizes = np.diff(circuit.starts) + 1
+        owners, signals = np.repeat(gates, np.diff(circuit.starts)), circuit.args >> 1
+        # The counts of open nets rely on a repeated argument being a member only once.
+        once = np.sort(np.unique(owners * np.int64(self._size) + signals, return_index=True)[1])
+        counts = np.bincount(owners[once], minlength=len(gates))
+        members = np.insert(signals[once], _starts(counts)[:-1], self._first_gate + gates)
+        sizes = counts + 1
         nets = np.repeat(gates, sizes)[np.argsort(members, kind="stable")]
         degrees = np.bincount(members, minlength=self._size)
         self._nets = _starts(sizes), members, _starts(degrees), nets

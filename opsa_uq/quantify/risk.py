@@ -204,7 +204,7 @@ class Quantifier:
                 continue
             factors = [item for item in path.collected if item.step.expression is not None]
             for item in factors:
-                weight = self.terms.apply("mul", weight, self._factor(item, houses))
+                weight = self.terms.apply("mul", weight, self._factor(item, path.origin, houses))
             product = Product(weight, self._literals(path, start, houses), None)
             if self._happened and path.origin.formula:
                 product = self._given_its_start(product, path, houses)
@@ -243,25 +243,23 @@ class Quantifier:
         assert start is not None
         literal = self.reading.scope(context, houses, logic=True).literal(start)
         own = graph.support([literal])
-        if set(own).isdisjoint(graph.support(product.literals)) and not self.reading.gate_rules:
+        if set(own).isdisjoint(graph.support(product.literals)):
             return product
-        if not graph.args[literal >> 1] and not self.reading.gate_rules:
+        if not graph.args[literal >> 1]:
             fixed = graph.substitute(product.literals, {literal >> 1: TRUE ^ literal & 1})
             return product._replace(literals=tuple(fixed))
-        if self.study.objective or any(
-            self.terms.key(n).event in (self.reading.kept or ()) for n in own
-        ):
+        if any(self.terms.key(node).event in (self.reading.kept or ()) for node in own):
             raise InputError(
                 f"'{path.origin.name}' is a gate that shares events with its event tree, so it "
-                "cannot be taken as having happened together with a condition on those events or "
-                "a stated dependence; fail the events that caused it instead",
+                "cannot be taken as having happened together with a condition on those events; "
+                "fail the events that caused it instead",
                 path.origin.where,
             )
         weight = self.terms.apply("ratio", product.weight, self.terms.chance(literal))
         return Product(weight, (literal, *product.literals), None)
 
-    def _factor(self, item: Collected, houses: Mapping[str, bool]) -> int:
-        """Before the first fork a collected value may be a frequency, which has no ceiling."""
+    def _factor(self, item: Collected, origin: Initiator, houses: Mapping[str, bool]) -> int:
+        """Unless the initiator has a frequency, a collected value may be one, with no ceiling."""
         terms, (step, context, _) = self.terms, item
         assert step.expression is not None
         term = self.reading.scope(context, houses).number(
@@ -273,7 +271,8 @@ class Quantifier:
         node = terms.nodes[term]
         if node.op == "input" and self.study.inputs[node.data].quantity == "probability":
             return terms.probability(term)
-        if context.states and compile_terms(terms, [term], Budget(), Runtime(1)).point()[0] <= 1:
+        on_a_branch = origin.frequency and context.states
+        if on_a_branch and compile_terms(terms, [term], Budget(), Runtime(1)).point()[0] <= 1:
             self.notes["a value collected on a branch is a probability, and is cut at 0 and 1"] = (
                 None
             )

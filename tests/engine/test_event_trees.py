@@ -292,11 +292,15 @@ def test_an_initiator_in_the_logic_that_happened(tmp_path, start, expected):
     body = f'<define-initiating-event name="I" event-tree="T"><{start}/></define-initiating-event>'
     model = load(tmp_path, BASE + body + tree("T", collect("G") + end("S"), "S"))
     assert opsa_uq.precursor(model, initiator="I")["I/S"].point == approx(expected)
+    with pytest.raises(opsa_uq.InputError, match="part of the logic"):
+        opsa_uq.precursor(model, initiator="I", objective="unknown")
 
 
 def _three_ways(*steps):
     paths = "".join(f'<path state="{at}">{body}</path>' for at, body in enumerate(steps))
-    return initiator() + tree("T", f'<fork functional-event="FE-F">{paths}</fork>', ["OK", "CD"])
+    return initiator(frequency=1) + tree(
+        "T", f'<fork functional-event="FE-F">{paths}</fork>', ["OK", "CD"]
+    )
 
 
 def test_each_use_of_a_rule_collects_its_value(tmp_path):

@@ -5,7 +5,8 @@ from scipy.special import bdtrc
 from logic.support import all_states, aralia, build, evaluate, random_formula
 from opsa_uq.errors import LimitError
 from opsa_uq.logic import race
-from opsa_uq.logic.circuit import circuit_of
+from opsa_uq.logic.arrangement import Layout
+from opsa_uq.logic.circuit import Order, circuit_of
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.logic.graph import FALLS, FALSE, RISES, TRUE, Graph
 from opsa_uq.logic.table import HIGH, LEVEL, LOW
@@ -107,3 +108,15 @@ def test_a_slower_order_may_win_when_its_diagram_repays_the_wait(shared_data, mo
         race.Race(circuit, Budget(evaluations=n), Runtime(jobs=1)).run() for n in (1, 10**6)
     )
     assert len(smaller.nodes) < len(first.nodes)
+
+
+def test_a_repeated_argument_is_laid_out_like_a_single_one():
+    found = []
+    for repeats in (1, 3):
+        graph = Graph()
+        a, b, c, d = (graph.variable(name) for name in "abcd")
+        root = graph.at_least(2, [*[a] * repeats, b, graph.at_least(2, [a, c, d])])
+        circuit = circuit_of(graph, [root])
+        order = Order(np.arange(4, dtype=np.int32), np.array([0, 4], np.int32))
+        found.append(Layout(circuit).improve(order)[0])
+    assert found[0] == found[1]
