@@ -51,7 +51,7 @@ class Events:
     ) -> None:
         """`sides` replaces the target: one sum, or the sums after and before a change."""
         terms, graph = engine.terms, engine.terms.graph
-        self.job, self.engine = engine.job, engine
+        self.job, self.engine, self.target = engine.job, engine, target
         sums = sides or (engine.quantifier.products(target),)
         nodes = support(graph, [product for side in sums for product in side])
         points = point_probabilities(terms, nodes, self.job.runtime)

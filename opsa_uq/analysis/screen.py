@@ -104,21 +104,28 @@ def _increases(events: Events, cause: str | None) -> dict[str, float]:
 
 def _given_shared_causes(events: Events, members: list[str]) -> dict[str, float]:
     """From R = P(A) R(given A) + (1 - P(A)) R(with none of A's causes)."""
-    engine, found = events.engine, dict.fromkeys(members, 0.0)
-    # Where a group differs from place to place, each variant has its own part of the sum.
-    variants = [
-        (member, [cause.literal >> 1 for cause in causes if cause.literal > TRUE])
+    engine, found = events.engine, {}
+    variants = engine.quantifier.reading.member_causes
+    causes = {
+        member: [
+            cause.literal >> 1 for cause in next(iter(variants[member])) if cause.literal > TRUE
+        ]
         for member in members
-        for causes in engine.quantifier.reading.member_causes[member]
-    ]
-    nodes = sorted({node for _, own in variants for node in own})
+        if len(variants[member]) == 1
+    }
+    nodes = sorted({node for own in causes.values() for node in own})
     points = point_probabilities(engine.terms, nodes, events.job.runtime)
-    settings = [{events.row_of[n]: 0.0 for n in own if n in events.row_of} for _, own in variants]
-    for (member, own), spared in zip(variants, events.values(settings).tolist(), strict=True):
+    settings = [
+        {events.row_of[n]: 0.0 for n in own if n in events.row_of} for own in causes.values()
+    ]
+    for (member, own), spared in zip(causes.items(), events.values(settings).tolist(), strict=True):
         with np.errstate(divide="ignore"):
-            odds = float(np.expm1(-np.log1p(-points[own]).sum()))
-        if odds > 0 and member in found:
-            found[member] += (events.baseline - spared) / odds
-        else:
-            found.pop(member, None)
+            if odds := float(np.expm1(-np.log1p(-points[own]).sum())):
+                found[member] = (events.baseline - spared) / odds
+    # A group that differs from place to place, or never fails, has no such shortcut.
+    for member in set(members) - set(found):
+        failure = of_one_event(Outage(conditions=(), duration=1, period=1), member, "potential-ccf")
+        own_engine = failure.engine(events.job)
+        increase = failure.change(own_engine, events.target).increase
+        found[member] = float(own_engine.compile([increase]).point()[0])
     return found

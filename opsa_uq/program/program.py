@@ -89,7 +89,7 @@ class Program:
             _OPERATIONS_PER_ARGUMENT * len(args) if op == "custom" else _OPERATIONS_IN.get(op, 1)
             for op, args, _ in terms
         )
-        return self.rows + _ROWS_PER_OPERATION * operations
+        return 1 + self.rows + _ROWS_PER_OPERATION * operations
 
     @property
     def used(self) -> list[str]:

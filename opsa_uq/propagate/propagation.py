@@ -42,18 +42,17 @@ class Propagation:
         plan = Plan(self.study, self.program, self.epistemic)
         streams = plan.cells()
         grouped = {draw.stream for draw in plan.draws if draw.tail}
-        alone = len(grouped) == 1 and set(streams) == grouped
-        if alone and not self.study.evidence:
+        if self.study.evidence and (grouped or (self.epistemic == "unknown" and len(streams) > 1)):
+            raise InputError(
+                "evidence on a system updates a joint prior, and unknown epistemic dependence "
+                "gives none; state the dependence",
+                self.study.evidence[0].where,
+            )
+        if len(grouped) == 1 and set(streams) == grouped:
             # One group of unknown dependence and nothing else: the sharper method applies.
             bands = replace(self, epistemic="unknown").bands()
         elif self.epistemic != "unknown" or len(streams) < 2:
             bands = self._from_boxes(plan)
-        elif self.study.evidence:
-            raise InputError(
-                "evidence on a system updates a joint prior, and unknown epistemic dependence "
-                "gives none; choose another --epistemic",
-                self.study.evidence[0].where,
-            )
         else:
             from opsa_uq.propagate.unknown import bands_under_any_coupling
 

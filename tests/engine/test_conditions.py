@@ -276,3 +276,10 @@ def test_drivers_of_probabilistic_inputs_use_the_spread(tmp_path):
         ("a", ["a"]),
     ]
     assert drivers["inputs"][0]["shrink"] > 0.9
+
+
+def test_failing_an_absorbed_event_changes_nothing(tmp_path):
+    body = brute.gates(TOP=("or", "a", ("and", "a", "b"))) + brute.events(a=0.1, b=0.2)
+    results = opsa_uq.precursor(load(tmp_path, body), "b", "72h")
+    assert results["TOP"].mean == (0, 0)
+    assert "no target changes with b" in results.warnings
