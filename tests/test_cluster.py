@@ -36,7 +36,7 @@ def test_screening_and_its_bounds(cluster, model):
 
 
 def test_a_worker_killed_midway(cluster, model):
-    local, killed = opsa_uq.evaluate(model, samples=400_000), []
+    local, killed = opsa_uq.evaluate(model, samples=500_000), []
 
     def kill_one(stage, done, total):
         if stage == "Sampling" and done == 3:
@@ -45,7 +45,7 @@ def test_a_worker_killed_midway(cluster, model):
 
     token = runtime.progress.set(kill_one)
     try:
-        remote = opsa_uq.evaluate(model, samples=400_000, scheduler=cluster.scheduler_address)
+        remote = opsa_uq.evaluate(model, samples=500_000, scheduler=cluster.scheduler_address)
     finally:
         runtime.progress.reset(token)
     assert killed[0][1] > 100

@@ -7,6 +7,7 @@ Samples are dealt in turn to independent replicates, whose spread gives the samp
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,89 +19,119 @@ from opsa_uq.jit import inline, kernel
 REPLICATES = 10
 # With few streams a scrambled Halton sequence also stratifies their combinations.
 _HALTON_BASES = (2, 3, 5, 7, 11, 13, 17, 19)
+# A stream has a key for each round of its permutation, and two for the place within a stratum.
 _ROUNDS = 4
+_KEYS = _ROUNDS + 2
 _BELOW_ONE = 1 - 2.0**-53
 
 Numbers = NDArray[np.int64]
+Words = NDArray[np.uint32]
+# Every step is cut back to 32 bits, which is what lets the compiler use vector instructions.
+word = np.uint32
 
 
 @inline
-def _hash(key: int, counter: int) -> int:
-    """The SplitMix64 finaliser, cut to 62 bits."""
-    x = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(2))  # type: ignore[return-value]
+def _hash(x: np.uint32) -> np.uint32:
+    """The finaliser of MurmurHash3."""
+    x = word(word(x ^ word(x >> word(16))) * word(0x85EBCA6B))
+    x = word(word(x ^ word(x >> word(13))) * word(0xC2B2AE35))
+    return word(x ^ word(x >> word(16)))
 
 
 @inline
-def _shuffled(place: int, size: int, bits: int, keys: Numbers) -> int:
-    """A keyed permutation of range(size). The last rotation makes each image exactly uniform."""
-    mask, shift = (1 << bits) - 1, (bits + 1) // 2
-    while True:
-        for round_ in range(_ROUNDS):
-            place = (place * (keys[round_] & 0x7FFFFFFF | 1) + (keys[round_] >> 31)) & mask
-            place ^= place >> shift
-        if place < size:
-            place += keys[_ROUNDS]
-            return place - size if place >= size else place
+def _shifted(digit: np.uint32, noise: np.uint32, side: np.uint32) -> np.uint32:
+    moved = word(digit + word(word(word(_hash(noise) >> word(14)) * side) >> word(18)))
+    return min(moved, word(moved - side))
 
 
 @inline
-def _scrambled(place: int, size: int, base: int, key: int) -> tuple[int, int]:
-    """The stratum that a nested scrambling gives the radical inverse, and how many there are."""
-    stratum, strata = 0, 1
-    while strata < size:
-        noise = _hash(key, strata + stratum)
-        digit = (place % base * (1 + (noise >> 31) % (base - 1)) + (noise & 0x7FFFFFFF)) % base
-        stratum, strata, place = stratum * base + digit, strata * base, place // base
-    return stratum, strata
+def _permuted(
+    row: np.uint32, column: np.uint32, salt: np.uint32, side: np.uint32, keys: tuple[np.uint32, ...]
+) -> np.uint32:
+    """A Feistel network, which permutes the cells of a square whatever its keys are."""
+    row = _shifted(row, word(word(column + salt) ^ keys[0]), side)
+    column = _shifted(column, word(word(row + salt) ^ keys[1]), side)
+    row = _shifted(row, word(word(column + salt) ^ keys[2]), side)
+    column = _shifted(column, word(word(row + salt) ^ keys[3]), side)
+    return word(word(row * side) + column)
+
+
+@inline
+def _level(
+    stratum: np.uint32, strata: np.uint32, number: np.uint32, first: np.uint32, second: np.uint32
+) -> float:
+    within = (
+        np.int32(_hash(word(_hash(word(number ^ first)) + second)) >> word(1)) + 0.5
+    ) * 2.0**-31
+    return min((np.int32(stratum) + within) / np.int32(strata), _BELOW_ONE)
 
 
 @kernel
-def _levels(
-    streams: Numbers, bases: Numbers, numbers: Numbers, total: int, replicates: int
-) -> Array:
-    levels = np.empty((len(streams), len(numbers)))
-    places, owners = np.empty_like(numbers), np.empty_like(numbers)
-    for at in range(len(numbers)):
-        places[at], owners[at] = numbers[at] // replicates, numbers[at] % replicates
-    keys, sizes = np.empty((replicates, _ROUNDS + 3), np.int64), np.empty(replicates, np.int64)
-    bits = 1
-    while replicates << bits < total:
-        bits += 1
-    for stream in range(len(streams)):
-        for owner in range(replicates):
-            sizes[owner] = (total - owner + replicates - 1) // replicates
-            for k in range(_ROUNDS + 3):
-                keys[owner, k] = _hash(_hash(streams[stream], owner), k)
-            keys[owner, _ROUNDS] %= sizes[owner]
+def _latin(keys: Words, samples: Words, side: np.uint32) -> Array:
+    """`samples` has rows for the number, its place's row and column, a salt, and the strata."""
+    numbers, rows, columns, salts, sizes = (
+        samples[0],
+        samples[1],
+        samples[2],
+        samples[3],
+        samples[4],
+    )
+    levels, strata = np.empty((len(keys), len(numbers))), np.empty_like(numbers)
+    for stream in range(len(keys)):
+        rounds = keys[stream, 0], keys[stream, 1], keys[stream, 2], keys[stream, 3]
+        first, second, out = keys[stream, _ROUNDS], keys[stream, _ROUNDS + 1], levels[stream]
         for at in range(len(numbers)):
-            place, owner = places[at], owners[at]
-            if bases[stream]:
-                stratum, strata = _scrambled(place, sizes[owner], bases[stream], keys[owner, -1])
-            else:
-                stratum, strata = _shuffled(place, sizes[owner], bits, keys[owner]), sizes[owner]
-            within = ((_hash(keys[owner, -2], place) >> 10) + 0.5) * 2.0**-52
-            levels[stream, at] = min((stratum + within) / strata, _BELOW_ONE)
+            strata[at] = _permuted(rows[at], columns[at], salts[at], side, rounds)
+        for at in range(len(numbers)):
+            # The square has a few cells too many, and the permutation leads back out of them.
+            while strata[at] >= sizes[at]:
+                row, column = word(strata[at] // side), word(strata[at] % side)
+                strata[at] = _permuted(row, column, salts[at], side, rounds)
+        for at in range(len(numbers)):
+            out[at] = _level(strata[at], sizes[at], numbers[at], first, second)
+    return levels
+
+
+@kernel
+def _halton(keys: Words, samples: Words, side: np.uint32) -> Array:
+    """Each digit of the radical inverse is scrambled according to the digits before it."""
+    levels = np.empty((len(keys), samples.shape[1]))
+    for stream in range(len(keys)):
+        base = _HALTON_BASES[stream]
+        for at in range(samples.shape[1]):
+            place, stratum, strata = np.int64(samples[1, at] * side + samples[2, at]), 0, 1
+            salt = _hash(word(samples[3, at] ^ keys[stream, 0]))
+            while strata < samples[4, at]:
+                noise = np.int64(
+                    _hash(word(_hash(word(salt + strata + stratum)) ^ keys[stream, 1]))
+                )
+                digit = (place % base * (1 + (noise >> 20) % (base - 1)) + (noise & 0xFFFFF)) % base
+                stratum, strata, place = stratum * base + int(digit), strata * base, place // base
+            first, second = keys[stream, _ROUNDS], keys[stream, _ROUNDS + 1]
+            levels[stream, at] = _level(word(stratum), word(strata), samples[0, at], first, second)
     return levels
 
 
 class Levels:
+    """For up to 100 million samples, past which the square's side would not fit its 14 bits."""
+
     def __init__(
         self, streams: Sequence[str], seed: int, total: int, replicates: int = REPLICATES
     ) -> None:
         digests = (hashlib.sha256(f"{seed}:{name}".encode()).digest() for name in streams)
-        self._keys = np.array([int.from_bytes(digest[:7]) for digest in digests], np.int64)
+        self._keys = np.array([np.frombuffer(x, "<u4", _KEYS) for x in digests], word).reshape(
+            -1, _KEYS
+        )
         self.halton = 1 < len(streams) <= len(_HALTON_BASES)
-        bases = _HALTON_BASES[: len(streams)] if self.halton else [0] * len(streams)
-        self._bases = np.array(bases, np.int64)
         #: A lone stream has two samples in each stratum, whose difference gives the error.
         self.paired = len(streams) == 1
         self.total, self.replicates = total, min(replicates, total, 2 if self.paired else total)
 
     def __getitem__(self, numbers: Numbers) -> Array:
         """Indexed [stream, sample]."""
-        numbers = np.ascontiguousarray(numbers, np.int64)
-        levels: Array = _levels(self._keys, self._bases, numbers, self.total, self.replicates)
+        places, owners = np.divmod(numbers, self.replicates)
+        sizes = (self.total - owners + self.replicates - 1) // self.replicates
+        side = math.isqrt((self.total - 1) // self.replicates) + 1
+        samples = np.array([numbers, *np.divmod(places, side), owners << 16, sizes], word)
+        levels: Array = (_halton if self.halton else _latin)(self._keys, samples, word(side))
         return levels

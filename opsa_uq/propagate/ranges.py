@@ -15,7 +15,7 @@ from opsa_uq.propagate.levels import Numbers
 from opsa_uq.propagate.search import Flags, Search, best_corner, box_cost, round_cost
 from opsa_uq.runtime import Runtime
 
-_LARGEST_BLOCK = 2048
+_LARGEST_BLOCK = 4096
 _BLOCK_VALUES = 1 << 23
 # A block takes about a tenth of a second, so that progress shows and an interruption is prompt.
 _BLOCK_ROWS = 200_000_000
@@ -66,7 +66,7 @@ class Ranges:
 def blocks(program: Program, count: int) -> list[Numbers]:
     held = len(program.steps) + len(program.inputs) + len(program.outputs)
     size = min(_LARGEST_BLOCK, _BLOCK_VALUES // held, _BLOCK_ROWS // program.cost)
-    size = max(size // 32, 4) * 32
+    size = max(size // 128, 1) * 128
     return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
 
 

@@ -15,8 +15,8 @@ from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, TREND, leaf_row
 from opsa_uq.tape.vectors import WIDTH
 
 # More lanes spread the cost of decoding a step, until the live slots leave the cache.
-_CACHE_BYTES = 8 << 20
-_MOST_LANES = 32
+_CACHE_BYTES = 12 << 20
+_MOST_LANES = 128
 _CACHE_LINE = 64
 
 
