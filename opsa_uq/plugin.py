@@ -2,6 +2,8 @@
 
 import re as _re
 
+import numpy as _np
+
 from opsa_uq.errors import InputError, LimitError, Location, suggestion
 from opsa_uq.hooks.conformance import check_plugin
 from opsa_uq.hooks.entry import EntryReader
@@ -40,6 +42,7 @@ __all__ = [
     "format_percent",
     "format_range",
     "hookimpl",
+    "normal_score",
     "plain_text",
     "read_table",
     "read_text",
@@ -47,6 +50,13 @@ __all__ = [
     "suggestion",
     "write_table",
 ]
+
+
+def normal_score(level: Array) -> Array:
+    """The standard normal quantile of each level, in a new array."""
+    from opsa_uq.arithmetic.normal import scores
+
+    return scores(_np.array(level, float, order="C").ravel()).reshape(_np.shape(level))
 
 
 def plain_text(text: str) -> str:

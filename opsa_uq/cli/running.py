@@ -78,6 +78,9 @@ def in_background(work: Callable[[], T]) -> T:
         except BaseException as error:
             outcome["error"] = error
 
+    # CPython maps and unmaps a chunk of frames whenever a call crosses a chunk's end, which can
+    # slow a loop tenfold. One large frame at the bottom leaves room for all that is above it.
+    run.__code__ = run.__code__.replace(co_stacksize=1 << 16)
     worker = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     runtime.on_compile.append(progress.compiling)
     try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsa_uq.plugin import Array, Uncertainty
+from opsa_uq.plugin import Array, Uncertainty, normal_score
 
 Parameter = float | Array
 #: The standard normal's 95th percentile, which defines the error factor.
@@ -25,7 +25,7 @@ class Family:
     peak: Callable[[Array], Array] | None = None
 
     def quantile(self, level: Array, first: Parameter, second: Parameter) -> Array:
-        return self.formula(_score(level) if self.by_score else level, first, second)
+        return self.formula(normal_score(level) if self.by_score else level, first, second)
 
 
 class Distribution(Uncertainty):
@@ -46,12 +46,6 @@ class Distribution(Uncertainty):
     def describe(self) -> str:
         first, second = (key.replace("-", " ") for key in self.family.keys)
         return f"{self.family.name}, {first} {self.first:g}, {second} {self.second:g}"
-
-
-def _score(level: Array) -> Array:
-    from scipy.special import ndtri
-
-    return ndtri(level)
 
 
 def _normal(score: Array, mean: Parameter, deviation: Parameter) -> Array:
@@ -75,7 +69,7 @@ def _lognormal_by_mean(score: Array, mean: Parameter, factor: Parameter) -> Arra
 
 def _worst_error_factor(level: Array) -> Array:
     # At a fixed mean, sigma * z - sigma^2 / 2 is greatest at sigma = z.
-    return np.exp(Z95 * _score(level))
+    return np.exp(Z95 * normal_score(level))
 
 
 def _beta(level: Array, alpha: Parameter, beta: Parameter) -> Array:
