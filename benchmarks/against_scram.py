@@ -11,13 +11,14 @@ import argparse
 import csv
 import tarfile
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from lxml import etree
 from lxml.builder import E
 
 from plant_for_scram import write_plant
-from timing import ours, scram, table
+from timing import fastest, ours, scram, table
 
 SAMPLED_TREES = ("edfpa14p", "edf9203", "jbd9601")
 UNIFIED = ("--default", "unified", "--error-factor", 5)
@@ -40,15 +41,15 @@ def sampling(data: Path, folder: Path) -> None:
     for name in SAMPLED_TREES:
         plain = data / "aralia" / f"{name}.xml"
         path = with_lognormals(plain, folder)
-        fixed, theirs = (
-            scram(path).seconds,
-            scram("--uncertainty", "true", "--num-trials", 10_000, path),
+        blanket = ("--default", "unified", "--error-factor", 3)
+        fixed, theirs, few, many, unified = fastest(
+            partial(scram, path),
+            partial(scram, "--uncertainty", "true", "--num-trials", 10_000, path),
+            partial(ours, "evaluate", path, "--samples", 10_000),
+            partial(ours, "evaluate", path, "--samples", 100_000),
+            partial(ours, "evaluate", plain, *blanket, "--samples", 100_000),
         )
-        few, many = (ours("evaluate", path, "--samples", count) for count in (10_000, 100_000))
-        unified = ours(
-            "evaluate", plain, "--default", "unified", "--error-factor", 3, "--samples", 100_000
-        )
-        scaled = fixed + 10 * (theirs.seconds - fixed)
+        scaled = fixed.seconds + 10 * (theirs.seconds - fixed.seconds)
         rows.append([name, theirs.seconds, few.seconds, scaled, many.seconds, unified.seconds])
         measure = etree.fromstring(theirs.output).find(".//measure")
         mean, spread = (float(measure.find(x).get("value")) for x in ("mean", "standard-deviation"))

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,6 +48,12 @@ def ours(*arguments: object, status: int = 0) -> Run:
 def scram(*arguments: object) -> Run:
     """`-l 1` keeps SCRAM from listing cut sets, which it would not need for these figures."""
     return timed("scram", "--bdd", "--probability", "true", "-l", 1, *arguments)
+
+
+def fastest(*commands: Callable[[], Run], rounds: int = 3) -> list[Run]:
+    """Takes the commands in turn, so that a slow spell of the machine favours none of them."""
+    runs = [[command() for command in commands] for _ in range(rounds)]
+    return [min(repeats) for repeats in zip(*runs, strict=True)]
 
 
 def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

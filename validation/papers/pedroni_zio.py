@@ -26,7 +26,6 @@ _SCALING = (
     "This pair's case B is its case A divided by 2500, so the paper's own case A gives 2.86e-5 for "
     "E_INS and 7.5e-6 for the lower end."
 )
-_FAR_TAIL = "A lognormal is unbounded, so its far tail keeps the upper mean just above 0."
 _NOT_A_BOUND = "The printed upper end is not a bound: one coupling of the inputs reaches 7.416e-4."
 _NOTES = {
     **dict.fromkeys(("IV.B.C1.ind", "IV.B.C1.perf", "IV.B.C2.ind", "IV.B.C2.perf"), _UNEXPLAINED),
@@ -34,7 +33,6 @@ _NOTES = {
     **dict.fromkeys(("IV.B.C1.ukn", "IV.B.C3.perf", "IV.B.C3.ukn"), _SMALL_DIVISOR),
     **dict.fromkeys(("IV.B.C3.ind", "VI.B.C3.ukn"), _SCALING),
     **dict.fromkeys(("V.T1", "VII.ukn"), _NOT_A_BOUND),
-    **dict.fromkeys(("IV.B.C1.opp", "IV.B.C2.opp"), _FAR_TAIL),
     "VI.B.C1.perf": "The 95th percentile is 0.009 x 0.008 exactly. The printed one is the 94.3rd.",
     "V.T2": "Positive dependence can only raise the probability, so the lower end must be T1's.",
     "V.T3": "The printed range is wider at both ends than a bound that holds under any coupling.",
