@@ -151,6 +151,10 @@ def cutsets(
         cutoff=cutoff,
         max_order=None if max_order is None else whole_number(max_order, "the order limit", 1),
     )
+    if model._given.get("default"):
+        request.job.warn(
+            "cut sets are at the point values, so the uncertainty of --default is unused"
+        )
     if request.job.has_dependent_events:
         request.job.warn("the probabilities of cut sets take events as independent")
     return request.results(cut_sets.cut_sets(request.job, limits))

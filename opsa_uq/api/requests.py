@@ -165,6 +165,9 @@ class Request:
         if self.given.keys() & {"samples", "seed"} and not any(x["sampled"] for x in methods):
             for method in methods:
                 method["notes"].append("nothing is sampled, so --samples and --seed have no effect")
+        idle = [f"--{name}" for name in ("epistemic", "samples", "seed") if name in self.given]
+        if idle and not job.study.inputs:
+            job.warn(f"no input is uncertain, so there is no effect from {' or '.join(idle)}")
         for record in (found.record for found in answers):
             if "verdict" in record or "mean" in record:
                 record["conclusion"] = conclusion(record)

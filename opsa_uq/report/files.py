@@ -52,9 +52,12 @@ def writer_for(path: Path, command: str, registry: Registry) -> Writer:
     fitting = [w.extension for w in registry.writers if w.commands is None or command in w.commands]
     extension = path.suffix.lower()
     if extension not in fitting and not registry.warnings:
+        book = (
+            "; for a data book (.csv or .xlsx), give that ending to -o, or call convert() in Python"
+        )
         raise InputError(
             f"the result of {command} can be written as {', '.join(sorted(fitting))}, "
-            f"not as '{extension}'",
+            f"not as '{extension}'" + book * (command == "inputs"),
             where,
         )
     writer = registry.writers.find(extension, where)

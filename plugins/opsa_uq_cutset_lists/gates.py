@@ -8,6 +8,7 @@ from typing import NamedTuple
 from lxml.etree import Element, SubElement, _Element
 
 PARTIAL = "may be a partial list: the result has only the leading cut sets"
+JOINED = "joins the cut sets of several sequences or phases, without their weights"
 CONDITIONAL = "lists the cut sets of a precursor analysis, which hold only under its conditions"
 
 

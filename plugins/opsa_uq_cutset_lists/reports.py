@@ -9,7 +9,7 @@ from pathlib import Path
 from lxml.etree import Element, SubElement, _Element
 
 from opsa_uq.plugin import InputError, Location, read_text, read_xml
-from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, Literal, list_gate
+from opsa_uq_cutset_lists.gates import CONDITIONAL, JOINED, PARTIAL, CutSet, Literal, list_gate
 
 _LIST = "sum-of-products"
 
@@ -58,7 +58,7 @@ def _doubts(element: _Element, listed: int) -> Iterator[str]:
     if element.xpath("parent::result[@verdict]"):
         yield CONDITIONAL
     if element.xpath("product[@sequence or @phase]"):
-        yield "joins the cut sets of several sequences or phases, without their weights"
+        yield JOINED
 
 
 def _define_values(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from lxml.etree import Element, _Element
 
 from opsa_uq.plugin import InputError, Location, read_table
-from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, Literal, list_gate
+from opsa_uq_cutset_lists.gates import CONDITIONAL, JOINED, PARTIAL, CutSet, Literal, list_gate
 
 _HEADER_ROWS = 30
 # Headers are compared in lower case, without anything but letters, digits, "#" and "%".
@@ -27,7 +27,9 @@ _ONE_EVENT = re.compile(r"(basic)?event(name)?")
 _TOTAL = re.compile(r"(total|sum):?", re.IGNORECASE)
 _DATA_BOOK = re.compile(r"name|kind|(basic)?event(name)?|mean|estimate|ef|errorfactor|lower|upper")
 
-_FRACTION = re.compile(r"[-+]?((\d+[.,]\d*|[.,]\d+)(e[-+]?\d+)?|\d+e[-+]\d+)\s*%?", re.IGNORECASE)
+_FRACTION = re.compile(
+    r"[-+]?((\d+[.,]\d*|[.,]\d+)(e[-+]?\d+)?|\d+e[-+]\d+|\d+(?=\s*%))\s*%?", re.IGNORECASE
+)
 # A common-cause event is written "[A B]", so nothing inside brackets separates.
 _MARKS = re.compile(r"(?:\s*[,;*|\u00b7\u00d7\u2227\n]\s*|\s+(?:&|and|AND)\s+)(?![^\[]*\])")
 _SPACES = re.compile(r"(?<!\bnot)(?<!\bNOT)\s+(?![^\[]*\])")
@@ -176,21 +178,35 @@ class _Table:
             self._warn(f"{self._path}: these columns are not used: {', '.join(unused)}")
         if place:
             self._warn(f"{self._path}:{header.number}: the rows above this header are not used")
+        weighted = [n for n, key in enumerate(keys) if key in ("sequence", "phase") and n != target]
+        if any(row.cell(column) for column in weighted for row in body):
+            self._warn(f"{self._path}: this {JOINED}")
 
-        found = []
+        named = any(row.cell(target) for row in body)
+        found: list[tuple[str, _Row]] = []
         counted: set[tuple[str, str]] = set()
         for row in body:
             if any(_TOTAL.fullmatch(cell) for n, cell in enumerate(row.cells) if n != target):
                 self._warn(f"{self._path}:{row.number}: this row of totals is not a cut set")
                 continue
-            number = (row.cell(target), row.cell(counter))
+            name = row.cell(target)
+            if named and not name:
+                name = self._from_above(found, row, header.cell(target))
+            number = (name, row.cell(counter))
             if counter is not None and (not number[1] or number in counted):
                 raise self._continued(row, header.cells[counter])
             if measures and counter is None and not any(map(row.cell, measures)):
                 raise self._continued(row, header.cells[measures[0]])
             counted.add(number)
-            found.append((row.cell(target), self._events_of(row, header, events)))
+            found.append((name, self._events_of(row, header, events)))
         return found
+
+    def _from_above(self, above: Sequence[tuple[str, _Row]], row: _Row, title: str) -> str:
+        """A merged cell is saved in its first row alone."""
+        if not above:
+            raise self._error(f"this row has no '{title}', though others have", row)
+        self._warn(f"{self._path}: a row with no '{title}' takes that of the row above")
+        return above[-1][0]
 
     def _events_of(self, row: _Row, header: _Row, columns: list[int]) -> _Row:
         cells = [row.cell(column) for column in columns if row.cell(column) not in _FILLERS]

@@ -133,3 +133,35 @@ def test_a_row_that_is_not_one_cut_set_is_refused(tmp_path, text):
     (tmp_path / "TOP.csv").write_text(text)
     with pytest.raises(InputError, match=r"TOP\.csv:3: .*give one cut set a row"):
         read(tmp_path / "TOP.csv")
+
+
+def listed(tmp_path, text):
+    (tmp_path / "TOP.csv").write_text(text)
+    values = {name: {"kind": "point", "value": p} for name, p in {"A": 0.1, "C": 0.3}.items()}
+    results = opsa_uq.evaluate(opsa_uq.load(tmp_path / "TOP.csv", values))
+    return {name: result.point for name, result in results.items()}, " ".join(results.warnings)
+
+
+def test_a_blank_target_repeats_the_one_above(tmp_path):
+    points, warnings = listed(tmp_path, "Sequence,Event 1\nS1,A\n,C\nS2,A\n")
+    assert points == pytest.approx({"S1": 0.37, "S2": 0.1})
+    assert "takes that of the row above" in warnings
+    with pytest.raises(InputError, match=r"TOP\.csv:2: this row has no 'Sequence'"):
+        listed(tmp_path, "Sequence,Event 1\n,A\nS1,C\n")
+
+
+def test_a_whole_percentage_is_no_event(tmp_path):
+    assert listed(tmp_path, "A,12.5%\nC,3 %\n")[0] == pytest.approx({"TOP": 0.37})
+
+
+def test_a_table_that_joins_sequences_says_so(tmp_path):
+    text = "target,sequence,event_1\ntotal,I/CD,A\ntotal,J/CD,C\n"
+    assert "without their weights" in listed(tmp_path, text)[1]
+    assert "weights" not in listed(tmp_path, "target,sequence,event_1\nG,,A\nG,,C\n")[1]
+
+
+def test_options_that_a_point_calculation_cannot_use(tree):
+    (warning,) = opsa_uq.evaluate(opsa_uq.load(tree), seed=4, epistemic="perfect").warnings
+    assert "no effect from --epistemic or --seed" in warning
+    (warning,) = opsa_uq.cutsets(opsa_uq.load(tree, default="interval", error_factor=2)).warnings
+    assert "--default is unused" in warning
