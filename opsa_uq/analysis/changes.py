@@ -61,6 +61,9 @@ class Changed:
         houses = {c.event: c.state for c in conditions if c.state is not None}
         self.before = engine.quantifier.products(target)
         self._switched = engine.quantifier.products(target, houses) if houses else self.before
+        if engine.quantifier.happened:
+            # A house event can then change the weights too, so the two cannot be paired.
+            self.before = self._switched
         for condition in conditions:
             check_cause(engine, condition)
         self._nodes = defaultdict(list)
@@ -80,7 +83,17 @@ class Changed:
                 self._members[group.name].append(event)
             else:
                 self._partnered.append(event)
-        self.after = engine.dependence.replaced(self._switched, self._replacements())
+        replacements = self._replacements()
+        self.after = engine.dependence.replaced(self._switched, replacements)
+        touched = {*replacements, *self._graph.support(self._joint_failures())}
+        if touched & engine.quantifier.divided_by:
+            start = engine.job.study.model.initiators[engine.quantifier.happened or ""]
+            raise InputError(
+                f"these conditions change the probability of '{start.name}' itself, which is part "
+                "of the logic, so it cannot also be taken as having happened; fail the events that "
+                "caused it instead",
+                start.where,
+            )
 
     def _reaches_a_gate(self, event: str) -> bool:
         group = self._reading.group_of.get(event)

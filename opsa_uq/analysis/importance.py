@@ -122,7 +122,9 @@ def _record(
 
 def _point_values(events: Events, indicators: Sequence[Indicator]) -> list[Record]:
     """A member of a common-cause group is represented by its causes."""
-    names = [name for name in events.rows if name not in events.engine.quantifier.reading.group_of]
+    members = events.engine.quantifier.reading.group_of
+    # An event that is only on impossible paths has no row.
+    names = [name for name, rows in events.rows.items() if rows and name not in members]
     failed, working = (
         events.values([dict.fromkeys(events.rows[name], state) for name in names])
         for state in (1, 0)

@@ -96,7 +96,7 @@ class Outage:
         terms, spans = engine.terms, self.spans()
         changes = [Changed(engine, target, span.conditions).terms() for span in spans]
         if self.initiator:
-            return changes[0]._replace(increase=changes[0].conditional)
+            return Change(changes[0].conditional, engine.risk(target), changes[0].conditional)
 
         def weighted(parts: Sequence[int], whole: float) -> int:
             shares = (terms.constant(span.hours / whole) for span in spans)
@@ -176,7 +176,7 @@ def verdict(band: Band, threshold: float, assurance: float) -> str:
     belief, plausibility = band.exceedance(threshold)
     # The error of a proportion at the limit itself, which stratified sampling does not exceed.
     margin = -1e-12
-    if band.effective_samples and band.lower.values[0] != band.upper.values[-1]:
+    if band.effective_samples:
         margin = _MARGIN * math.sqrt(assurance * (1 - assurance) / band.effective_samples)
     if plausibility <= 1 - assurance - margin:
         return "not-precursor"

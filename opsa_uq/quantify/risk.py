@@ -60,7 +60,9 @@ class Quantifier:
         self.reading = Reading(study, kept, need_values)
         self.terms, self.graph = self.reading.terms, self.reading.terms.graph
         self.notes = self.reading.notes
-        self._happened = happened
+        self.happened = happened
+        #: The graph's nodes under a happened initiator whose probability divides some weight.
+        self.divided_by: set[int] = set()
         self._initiators = self._starting_points()
         self._paths = {
             (alignment.phases, name): self._by_sequence(initiator, alignment.context)
@@ -120,7 +122,7 @@ class Quantifier:
     def quantity(self, target: Target) -> str:
         if target.kind == "parameter":
             return "value"
-        if self._happened:
+        if self.happened:
             return "probability"
         if target.kind == "frequency":
             return "probability" if self._initiators[target.subject].formula else "frequency"
@@ -146,29 +148,61 @@ class Quantifier:
     def whole(self, target: Target) -> int | None:
         """What a sum comes to if it covers every outcome; None if it leaves sequences out."""
         initiators = {initiator: None for initiator, _ in target.parts}
-        if target.kind != "sum" or sum(len(self._ends[i]) for i in initiators) > len(target.parts):
+        covered = self.targets.onward.keys() | target.parts
+        if target.kind != "sum" or any(
+            (name, sequence) not in covered for name in initiators for sequence in self._ends[name]
+        ):
             return None
-        if len(self.paths_into(target)) <= len(initiators) * len(self._alignments):
+        paths = self.paths_into(target)
+        if len(paths) <= len(initiators) * len(self._alignments):
             # With no fork there is no other outcome, and a certain sequence is a real result.
             return None
-        start = Context()
-        return self.terms.total(self._frequency(self._initiators[i], start, {}) for i in initiators)
+        origins = {path.origin.name: path.origin for path in paths}
+        return self.terms.total(self._frequency(x, Context(), {}) for x in origins.values())
 
     def products(self, target: Target, houses: Mapping[str, bool] | None = None) -> list[Product]:
-        """The list has the same shape whatever `houses` changes."""
+        """Unless an initiator happened, the list has one shape whatever `houses` changes."""
         alignments = [a for a in self._alignments if not target.phase or target.phase in a.phases]
         time = sum(alignment.fraction for alignment in alignments) if target.phase else 1.0
-        found = []
-        for alignment in alignments:
-            share = self.terms.constant(alignment.fraction / time if time else 1 / len(alignments))
-            for product in self._products(target, alignment, houses or {}):
-                found.append(
-                    product._replace(weight=self.terms.apply("mul", share, product.weight))
-                )
-        return found
+        shares = [
+            self.terms.constant(alignment.fraction / time if time else 1 / len(alignments))
+            for alignment in alignments
+        ]
+        overall = self._start_over_phases(alignments, shares, houses or {})
+        return [
+            product._replace(weight=self.terms.apply("mul", share, product.weight))
+            for alignment, share in zip(alignments, shares, strict=True)
+            for product in self._products(target, alignment, houses or {}, overall)
+        ]
+
+    def _start_over_phases(
+        self, alignments: Sequence[Alignment], shares: Sequence[int], houses: Mapping[str, bool]
+    ) -> int | None:
+        """The probability of the initiator that happened, if it makes some phases the likelier."""
+        initiator = self._initiators.get(self.happened or "")
+        if not initiator or not initiator.formula:
+            return None
+        paths = (Path(initiator, (), alignment.context) for alignment in alignments)
+        starts = [
+            self._start(started(self.model, initiator, path, self._decide), houses)
+            for path in paths
+        ]
+        if len(set(starts)) == 1:
+            return None
+        return self.terms.total(
+            self.terms.apply("mul", share, self.terms.chance(start))
+            for share, start in zip(shares, starts, strict=True)
+        )
+
+    def _start(self, path: Path, houses: Mapping[str, bool]) -> int:
+        """The literal of the gate or basic event that is the path's initiator."""
+        start = path.origin.formula
+        assert start is not None
+        context = next(item.context for item in path.collected if item.step.formula is start)
+        return self.reading.scope(context, houses, logic=True).literal(start)
 
     def _products(
-        self, target: Target, alignment: Alignment, houses: Mapping[str, bool]
+        self, target: Target, alignment: Alignment, houses: Mapping[str, bool], overall: int | None
     ) -> list[Product]:
         context, family = alignment.context, (alignment.phases, target.subject)
         scope = self.reading.scope(context, houses)
@@ -189,12 +223,16 @@ class Quantifier:
             Product(weight, literals, (alignment.phases, initiator), f"{initiator}/{sequence}")
             for initiator, sequence in target.parts
             for weight, literals in self._joined(
-                self._paths[alignment.phases, initiator].get(sequence, ()), context, houses
+                self._paths[alignment.phases, initiator].get(sequence, ()), context, houses, overall
             )
         ]
 
     def _joined(
-        self, paths: Sequence[Path], start: Context, houses: Mapping[str, bool]
+        self,
+        paths: Sequence[Path],
+        start: Context,
+        houses: Mapping[str, bool],
+        overall: int | None = None,
     ) -> list[tuple[int, tuple[int, ...]]]:
         """Paths into one sequence are a union, unless their expressions or values differ."""
         alike: dict[tuple[int, Hashable], list[tuple[int, ...]]] = defaultdict(list)
@@ -206,8 +244,8 @@ class Quantifier:
             for item in factors:
                 weight = self.terms.apply("mul", weight, self._factor(item, path.origin, houses))
             product = Product(weight, self._literals(path, start, houses), None)
-            if self._happened and path.origin.formula:
-                product = self._given_its_start(product, path, houses)
+            if self.happened and path.origin.formula:
+                product = self._given_its_start(product, self._start(path, houses), overall)
             sites = (path.origin, self._values_on(path), *((x.step, x.calls) for x in factors))
             alike[product.weight, sites].append(product.literals)
         return [(weight, self._union(found)) for (weight, _), found in alike.items()]
@@ -228,7 +266,7 @@ class Quantifier:
         literals, scope = [], self.reading.scope(start, houses, logic=True)
         for step, context, _ in path.collected:
             if step.formula is not None and not (
-                self._happened and step.formula is path.origin.formula
+                self.happened and step.formula is path.origin.formula
             ):
                 scope = self.reading.scope(context, houses, logic=True)
                 literals.append(scope.literal(step.formula))
@@ -236,27 +274,19 @@ class Quantifier:
             self._check_one_probability_each(literals, path.collected[-1].step.where)
         return self._substituted(tuple(literals), scope)
 
-    def _given_its_start(self, product: Product, path: Path, houses: Mapping[str, bool]) -> Product:
-        """Condition on the gate or basic event that is the initiator."""
-        graph, start = self.graph, path.origin.formula
-        context = next(item.context for item in path.collected if item.step.formula is start)
-        assert start is not None
-        literal = self.reading.scope(context, houses, logic=True).literal(start)
-        own = graph.support([literal])
-        if set(own).isdisjoint(graph.support(product.literals)):
-            return product
-        if not graph.args[literal >> 1]:
-            fixed = graph.substitute(product.literals, {literal >> 1: TRUE ^ literal & 1})
-            return product._replace(literals=tuple(fixed))
-        if any(self.terms.key(node).event in (self.reading.kept or ()) for node in own):
-            raise InputError(
-                f"'{path.origin.name}' is a gate that shares events with its event tree, so it "
-                "cannot be taken as having happened together with a condition on those events; "
-                "fail the events that caused it instead",
-                path.origin.where,
-            )
-        weight = self.terms.apply("ratio", product.weight, self.terms.chance(literal))
-        return Product(weight, (literal, *product.literals), None)
+    def _given_its_start(self, product: Product, start: int, overall: int | None) -> Product:
+        graph = self.graph
+        own = graph.support([start])
+        if overall is None:
+            if set(own).isdisjoint(graph.support(product.literals)):
+                return product
+            if not graph.args[start >> 1]:
+                fixed = graph.substitute(product.literals, {start >> 1: TRUE ^ start & 1})
+                return product._replace(literals=tuple(fixed))
+            overall = self.terms.chance(start)
+        self.divided_by.update(own)
+        weight = self.terms.apply("ratio", product.weight, overall)
+        return Product(weight, (start, *product.literals), None)
 
     def _factor(self, item: Collected, origin: Initiator, houses: Mapping[str, bool]) -> int:
         """Unless the initiator has a frequency, a collected value may be one, with no ceiling."""
@@ -285,8 +315,8 @@ class Quantifier:
         return (self.graph.any_of([self.graph.all_of(path) for path in paths]),)
 
     def _frequency(self, initiator: Initiator, context: Context, houses: Mapping[str, bool]) -> int:
-        if self._happened:
-            return self.terms.constant(initiator.name == self._happened)
+        if self.happened:
+            return self.terms.constant(initiator.name == self.happened)
         if initiator.frequency is None:
             return self.terms.constant(1)
         scope = self.reading.scope(context._replace(initiator=initiator.name), houses)

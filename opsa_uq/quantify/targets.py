@@ -11,6 +11,8 @@ from opsa_uq.model import Model
 from opsa_uq.quantify.scope import references
 
 TOTAL = "total"
+#: An initiator and one of its sequences.
+Part = tuple[str, str]
 
 
 class Target(NamedTuple):
@@ -20,11 +22,13 @@ class Target(NamedTuple):
     #: The gate, parameter or initiator.
     subject: str = ""
     #: The (initiator, sequence) pairs that a sequence or a sum covers.
-    parts: tuple[tuple[str, str], ...] = ()
+    parts: tuple[Part, ...] = ()
     #: The one phase of an alignment to take, in place of the time-weighted whole.
     phase: str = ""
     #: Whether the choice of sequences applies to it.
     filtered: bool = False
+    #: Why a sum would count something twice, if it would.
+    overlap: str = ""
 
 
 def matching(pattern: str, names: Iterable[str]) -> list[str]:
@@ -42,11 +46,17 @@ class Targets:
         self._model = model
         self._all = [(name, sequence) for name, found in sequences.items() for sequence in found]
         self._chosen = self._choose(chosen)
+        #: For each sequence that starts other trees, the sequences of those.
+        self.onward: dict[Part, set[Part]] = {}
+        for name, initiator in model.initiators.items():
+            ends = {(name, sequence) for sequence in sequences.get(name, ())}
+            for part in model.consequences.get(initiator.consequence or "", ()) if ends else ():
+                self.onward.setdefault(part, set()).update(ends)
         self._by_name: dict[str, Target] = {}
         for target in self._every_target():
             self._by_name.setdefault(target.name, target)
 
-    def _choose(self, patterns: Sequence[str]) -> list[tuple[str, str]]:
+    def _choose(self, patterns: Sequence[str]) -> list[Part]:
         if patterns and not self._all:
             raise InputError("--sequences was given, but the model has no event-tree sequences")
         full = {
@@ -67,14 +77,7 @@ class Targets:
         """In order of precedence, where one name has several meanings."""
         model = self._model
         if self._all:
-            # A sequence that starts another tree is counted where that tree ends.
-            onward = {
-                part
-                for initiator in model.initiators.values()
-                for part in model.consequences.get(initiator.consequence or "", ())
-            }
-            parts = tuple(part for part in self._chosen if part not in onward)
-            yield Target(TOTAL, "sum", parts=parts, filtered=True)
+            yield self._sum(TOTAL, self._chosen)
         for name in model.gates:
             yield Target(name, "gate", name)
         for part in self._all:
@@ -83,13 +86,38 @@ class Targets:
             yield Target(name, "sum", parts=tuple(dict.fromkeys(parts)))
         groups = {name: (name,) for name in model.initiators} | dict(model.initiator_groups)
         for name, members in groups.items():
-            if name in model.initiators and model.initiators[name].event_tree is None:
-                yield Target(name, "frequency", name)
+            lone = model.initiators.get(name)
+            if lone is None or lone.event_tree:
+                yield self._sum(name, [part for part in self._chosen if part[0] in members])
+            elif lone.consequence:
+                parts = model.consequences[lone.consequence]
+                yield Target(name, "sum", parts=tuple(dict.fromkeys(parts)))
             else:
-                parts = tuple(part for part in self._chosen if part[0] in members)
-                yield Target(name, "sum", parts=parts, filtered=True)
+                yield Target(name, "frequency", name)
         for name in model.parameters:
             yield Target(name, "parameter", name)
+
+    def _sum(self, name: str, parts: Sequence[Part]) -> Target:
+        """A sequence that starts another tree is counted once: there, or else where it stands."""
+        chosen, kept, overlap = set(parts), [], ""
+        for part in parts:
+            later = self._after(part)
+            if chosen.isdisjoint(later):
+                kept.append(part)
+            elif not chosen.issuperset(later):
+                twice = "/".join(min(chosen.intersection(later)))
+                overlap = f"'{'/'.join(part)}' leads on to '{twice}'"
+        return Target(name, "sum", parts=tuple(kept), filtered=True, overlap=overlap)
+
+    def _after(self, part: Part) -> set[Part]:
+        """The sequences of every tree that this one starts, directly or through others."""
+        found: set[Part] = set()
+        pending = [part]
+        while pending:
+            fresh = self.onward.get(pending.pop(), set()) - found
+            found |= fresh
+            pending += fresh
+        return found
 
     def _top_gates(self) -> list[Target]:
         formulas = [gate.formula for gate in self._model.gates.values()]
@@ -108,7 +136,14 @@ class Targets:
 
     def find(self, patterns: Sequence[str]) -> list[Target]:
         found = {target.name: target for pattern in patterns for target in self._match(pattern)}
-        return list(found.values()) if patterns else self.default()
+        targets = list(found.values()) if patterns else self.default()
+        for target in targets:
+            if target.overlap:
+                raise InputError(
+                    f"'{target.name}' would count an accident twice, because {target.overlap} and "
+                    "both are chosen; give --sequences one of them, as INITIATOR/SEQUENCE"
+                )
+        return targets
 
     def single(self, patterns: Sequence[str], purpose: str) -> Target:
         """The one target named; by default the total, or the only top gate."""

@@ -352,3 +352,11 @@ def test_a_condition_overrides_a_phase_but_not_a_tree(tmp_path):
 def test_an_initiator_with_no_tree_follows_its_instructions(tmp_path):
     body = f'<define-initiating-event name="J"><frequency value="2"/>{scale(0.25)}'
     assert points(load(tmp_path, body + "</define-initiating-event>"), targets="J") == {"J": 0.5}
+
+
+def test_importance_leaves_out_an_event_on_an_impossible_path(tmp_path):
+    body = BASE + initiator(frequency=1) + initiator("J", "U", frequency=1)
+    body += tree("T", collect("a") + collect("h") + end("CD"), ["CD"])
+    body += tree("U", collect("b") + end("CD2"), ["CD2"])
+    (entry,) = opsa_uq.importance(load(tmp_path, body))["total"]["events"]
+    assert (entry["event"], entry["measures"]["birnbaum"]["point"]) == ("b", approx(1))

@@ -90,6 +90,18 @@ def test_the_feedwater_pump_in_the_whole_plant(uncertain_plant):
     assert 0.5 < sum(sequence["share"] for sequence in result["sequences"]) < 1.5
 
 
+def test_importance_in_the_whole_plant(plant, shared_data):
+    record = opsa_uq.importance(plant)["total"]
+    found = {
+        entry["event"]: (entry["measures"]["raw"]["point"] - 1) * record.point
+        for entry in record["events"]
+    }
+    expected = rows(shared_data / "generic-pwr" / "expected-risk-increase.csv")
+    for row in expected:
+        increase = float(row["increase_per_year"])
+        assert found.get(row["event"], 0) == approx(increase, rel=1e-6, abs=1e-15), row
+
+
 def test_the_converted_plant_gives_the_same_bounds(uncertain_plant, tmp_path):
     opsa_uq.convert(uncertain_plant, tmp_path / "plant.xml")
     before, after = (
