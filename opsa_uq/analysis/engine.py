@@ -132,6 +132,7 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
     run = _propagation(engine, sampled)
     bands = run.bands()
     _warn_of_thin_tails(job, bands)
+    _warn_of_heavy_tails(job, quantities, bands)
     uncertain = bool(sampled.used)
     spans = sampled.point_bounds() if sampled.thick else None
     extra_points = iter(points[len(quantities) :].tolist())
@@ -218,12 +219,26 @@ def _warn_of_a_stale_point(job: Job, record: Record, band: Band) -> None:
 
 
 def _warn_of_thin_tails(job: Job, bands: Sequence[Band]) -> None:
-    samples = bands[0].effective_samples if bands else None
+    samples = min(filter(None, (band.effective_samples for band in bands)), default=0)
     for level in job.options.quantiles if samples else ():
-        if min(level, 1 - level) * (samples or 0) < _FEW_IN_TAIL - 1e-6:
+        if min(level, 1 - level) * samples < _FEW_IN_TAIL - 1e-6:
             job.warn(
                 f"under {_FEW_IN_TAIL} samples lie beyond the {level:g} quantile; raise --samples"
             )
+
+
+def _warn_of_heavy_tails(job: Job, quantities: Sequence[Quantity], bands: Sequence[Band]) -> None:
+    names = [
+        f"'{quantity.target}'"
+        for quantity, band in zip(quantities, bands, strict=True)
+        if band.effective_samples and (band.lower.rests_on_few() or band.upper.rests_on_few())
+    ]
+    if names:
+        others = f" and {len(names) - 1:,} more" * (len(names) > 1)
+        job.warn(
+            f"a few samples carry much of the mean of {names[-1]}{others}, so it may be further "
+            "off than its standard error says, and most likely too small; raise --samples"
+        )
 
 
 def summary(band: Band, options: Options, curve_levels: Sequence[float] = ()) -> Record:

@@ -38,6 +38,13 @@ class Law:
             mean = (self.values * self.masses).sum()
         return float(np.clip(mean, self.values[0], self.values[-1]))
 
+    def rests_on_few(self) -> bool:
+        """Whether the ten largest values hold over a tenth of the mean, on little of the mass."""
+        sizes = np.abs(self.values)
+        largest = np.argpartition(sizes, max(len(sizes) - 10, 0))[-10:]
+        share = max(0.1, 10 * self.masses[largest].sum())
+        return bool(sizes[largest] @ self.masses[largest] > share * (sizes * self.masses).sum())
+
     def quantiles(self, levels: Sequence[float] | Array) -> Array:
         wanted = np.asarray(levels) * (1 - _REACHED)
         if self._equal:

@@ -10,7 +10,7 @@ import numpy as np
 from opsa_uq.attach.study import Study
 from opsa_uq.errors import InputError
 from opsa_uq.program.program import Program
-from opsa_uq.propagate.band import Band
+from opsa_uq.propagate.band import Band, Law, ends
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.ranges import Listed, ranges_over
 from opsa_uq.propagate.sampled import band_of, likelihoods
@@ -18,6 +18,7 @@ from opsa_uq.runtime import Runtime
 
 _ALPHAS = np.linspace(0, 1, 21)
 _FEW_EFFECTIVE = 200
+_FEWEST_EFFECTIVE = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,15 +83,33 @@ class Propagation:
             reached = ranges.reached[:, at] if reachable else None
             bands.append(band_of(design, ranges.bounds[:, at], reached, weights))
             bands[-1].method.update(algorithm=algorithm, notes=list(notes))
-        if first and (bands[0].effective_samples or np.inf) < _FEW_EFFECTIVE:
-            self.warn(
-                f"the system evidence leaves only {bands[0].effective_samples:.0f} effective "
-                "samples, so the prior all but rules it out or --samples is too low"
-            )
+        if first:
+            bands = [self._checked_after_evidence(plan, *item) for item in enumerate(bands, first)]
         if self.at_ends and not first:
             self._add_possibility(plan, bands)
             self._add_quantile_exceedance(plan, bands)
         return bands
+
+    def _checked_after_evidence(self, plan: Plan, output: int, band: Band) -> Band:
+        """A posterior can lie where the prior gave no sample, but never outside its support."""
+        effective = band.effective_samples or np.inf
+        if effective < _FEW_EFFECTIVE:
+            self.warn(
+                f"the system evidence leaves under {_FEW_EFFECTIVE} effective samples, so it all "
+                "but rules out a prior that the inputs allow, or --samples is too low"
+            )
+        if effective >= _FEWEST_EFFECTIVE:
+            return band
+        note = "with so few effective samples, the bounds are the whole range that the priors allow"
+        self.warn(note)
+        low, high = self.program.points[:, None].copy(), self.program.points[:, None].copy()
+        for draw in plan.draws:
+            least, most = draw.uncertainty.quantile_bounds(np.array([0.0, 1.0]))
+            low[draw.row], high[draw.row] = least[0], most[1]
+        lower, upper = (Law.of(end[0]) for end in self.program.only([output]).bounds(low, high))
+        method = {k: v for k, v in band.method.items() if k not in ("attained", "gap")}
+        method |= {"standard_error": ends(0, 0), "notes": [*method["notes"], note]}
+        return Band(lower, upper, method)
 
     def _add_possibility(self, plan: Plan, bands: Sequence[Band]) -> None:
         """The extension principle: the cut of the result is its range over the inputs' cuts."""

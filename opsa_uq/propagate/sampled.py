@@ -12,6 +12,7 @@ from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.propagate.band import Band, Law, ends
 from opsa_uq.propagate.design import Design
+from opsa_uq.propagate.levels import REPLICATES
 
 
 def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array | None) -> Band:
@@ -26,11 +27,16 @@ def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array
         weights = weights * (1.0 if masses is None else masses)
         laws = _weighted(bounds[0], *weights[::-1]), _weighted(bounds[1], *weights)
         masses = weights[1]
-        # The least weights are too ragged to judge the sample by where they vanish.
-        method["effective_samples"] = float(masses.sum() ** 2 / (masses**2).sum())
+        method["effective_samples"] = _effective_samples(laws, bounds, weights)
         effective = effective and method["effective_samples"]
-        reached = reached if np.array_equal(*weights) else None
-    errors = [_standard_error(design, values, masses) for values in bounds]
+    if weights is None or np.array_equal(*weights):
+        errors = [_standard_error(design, values, masses) for values in bounds]
+    else:
+        reached = None
+        errors = [
+            _jackknife_error(design, bounds[0], weights[::-1]),
+            _jackknife_error(design, bounds[1], weights),
+        ]
     method["standard_error"] = ends(*errors)
     band = Band(*laws, method, effective)
     if reached is not None:
@@ -60,11 +66,41 @@ def _standard_error(design: Design, values: Array, masses: Array | None) -> floa
         deviations = masses * (values - np.average(values, weights=masses)) / masses.sum()
         if design.levels.paired:
             in_order = deviations[np.argsort(design.levels[numbers][0])]
-            error = np.sqrt((np.diff(in_order)[(len(values) % 2) :: 2] ** 2).sum())
+            steps = np.abs(np.diff(in_order)[(len(values) % 2) :: 2])
+            # A long tail's outermost pair can lie close by chance; the strata before it cannot.
+            if len(values) > 16:
+                steps[0] = max(steps[0], abs(in_order[1] - in_order[7]))
+                steps[-1] = max(steps[-1], abs(in_order[-2] - in_order[-8]))
+            error = np.sqrt((steps**2).sum())
         else:
             shares = np.bincount(numbers % replicates, deviations)
             error = np.sqrt((shares**2).sum() * replicates / (replicates - 1))
     return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
+
+
+def _jackknife_error(design: Design, values: Array, weights: Array) -> float:
+    """For a bound that is no weighted mean: leave out each replicate in turn."""
+    if design.levels is None or (values == values[0]).all():
+        return 0.0
+    count = min(REPLICATES, len(values))
+    rests = np.arange(len(values)) % count != np.arange(count)[:, None]
+    with np.errstate(all="ignore"):
+        means = [_weighted(values[rest], *weights[:, rest]).mean() for rest in rests]
+        error = np.sqrt((count - 1) * np.var(means))
+    return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
+
+
+def _effective_samples(laws: Sequence[Law], bounds: Array, weights: Array) -> float:
+    """The fewest, over the weightings that give each end's median and its outer 5% quantile.
+
+    The greatest likelihoods can be all alike while a bound rests on the one most extreme box.
+    """
+    least, most = weights
+    mixes = [most]
+    mixes += [np.where(bounds[0] <= x, most, least) for x in laws[0].quantiles([0.05, 0.5])]
+    mixes += [np.where(bounds[1] >= x, most, least) for x in laws[1].quantiles([0.5, 0.95])]
+    scaled = [mix / mix.max() for mix in mixes if mix.any()]
+    return float(min(mix.sum() ** 2 / (mix**2).sum() for mix in scaled))
 
 
 def _weighted(values: Array, below: Array, above: Array) -> Law:

@@ -22,6 +22,9 @@ _MOST = 4000
 _FEWEST = 100
 _EFFORT = 1e9
 _BLOCK = 1 << 16
+_STANDARD_ERRORS = 3
+# A step this many times those beside it is a jump.
+_JUMP = 4
 
 
 def _quantiles(
@@ -37,8 +40,29 @@ def _quantiles(
     drawn = dict(zip(outer[0], np.repeat(outer[1][numbers], size, axis=1), strict=True))
     drawn |= {stream: np.tile(values, len(numbers)) for stream, values in inner.items()}
     bounds = np.array(program.bounds(*plan.boxes(drawn, size * len(numbers))))
-    by_outer = bounds.reshape(2, -1, len(numbers), size)
-    return np.quantile(by_outer, levels, axis=-1, method="hazen")
+    ordered = np.sort(bounds.reshape(2, -1, len(numbers), size))
+    # A rank beyond the sample says nothing about the quantile.
+    ordered = np.pad(ordered, [(0, 0)] * 3 + [(1, 1)], constant_values=(-np.inf, np.inf))
+    bracket = _on_a_grid if len(inner) == 1 else _from_a_sample
+    return np.array([bracket(ordered, level * size + 0.5, size) for level in levels])
+
+
+def _from_a_sample(ordered: Array, rank: float, size: int) -> tuple[Array, Array]:
+    """Every outer sample has the same inner one, whose error would never average out."""
+    error = _STANDARD_ERRORS * math.sqrt((rank - 0.5) * (size + 0.5 - rank) / size)
+    low, high = max(math.floor(rank - error), 0), min(math.ceil(rank + error), size + 1)
+    return ordered[0, ..., low], ordered[1, ..., high]
+
+
+def _on_a_grid(ordered: Array, rank: float, size: int) -> tuple[Array, Array]:
+    """Interpolate between the two neighbours, but never across a jump."""
+    below = math.floor(rank)
+    before, low, high, after = (ordered[..., np.clip(below + k, 0, size + 1)] for k in range(-1, 3))
+    with np.errstate(invalid="ignore"):
+        step = high - low
+        smooth = np.isfinite(step) & (step <= _JUMP * np.minimum(low - before, after - high))
+        between = low + (rank - below) * step
+    return np.where(smooth, between, low)[0], np.where(smooth, between, high)[1]
 
 
 def quantile_exceedance(

@@ -172,3 +172,20 @@ def test_refusals(system):
         opsa_uq.evaluate(system(PAIR, {"evidence": ON_TOP}, {"C1": 0, "C2": 0}))
     with pytest.raises(InputError, match="joint prior"):
         opsa_uq.evaluate(system(PAIR, PROCESSES[3]), epistemic="unknown")
+
+
+@pytest.mark.parametrize("first", [(1e-4, 1e-2), (1e-4, 1e-4), (0, 1e-2)])
+def test_a_posterior_beyond_every_sample_is_still_enclosed(system, first):
+    """With C1 at 1e-4, the data puts C2 far out in its prior's tail."""
+    entries = {
+        "C1": {"kind": "interval", "lower": first[0], "upper": first[1]},
+        "C2": {"kind": "lognormal", "mu": -9.7, "sigma": 1},
+    }
+    scores = np.linspace(-9, 9.5, 20_001)
+    second = np.exp(-9.7 + scores)
+    weights = stats.norm.pdf(scores) * stats.binom.pmf(10, 1000, 1 - (1 - 1e-4) * (1 - second))
+    model = system(PAIR, [entries, {"evidence": [data(10, 1000, gate="TOP")]}])
+    results = opsa_uq.evaluate(model, targets="C2")
+    assert results["C2"].mean.lower < np.average(second, weights=weights) < results["C2"].mean.upper
+    assert results["C2"].exceedance(4e-3)[1] >= np.average(second > 4e-3, weights=weights) > 0.5
+    assert any("the whole range that the priors allow" in x for x in results.warnings)

@@ -81,11 +81,11 @@ def test_the_standard_error_is_that_of_reruns(tmp_path, size):
     names = [f"e{k}" for k in range(size)]
     tree = Tree(names, {"TOP": ("atleast", min(2, size), *names)})
     model = load(tmp_path, tree.xml([0.01] * size), default="lognormal", error_factor=3)
-    runs = [opsa_uq.evaluate(model, samples=500, seed=seed)["TOP"] for seed in range(60)]
+    runs = [opsa_uq.evaluate(model, samples=500, seed=seed)["TOP"] for seed in range(400)]
     means = np.array([run.mean.upper for run in runs])
     reported = np.sqrt(np.mean([run["method"]["standard_error"]["upper"] ** 2 for run in runs]))
     assert 0.7 < reported / means.std() < 1.4
-    assert abs(means.mean() - runs[0].point) < 4 * reported / 60**0.5
+    assert abs(means.mean() - runs[0].point) < 4 * reported / 400**0.5
 
 
 def test_threads_never_change_a_digit(tmp_path):
@@ -115,3 +115,78 @@ def test_the_possibility_distribution_of_the_result(tmp_path):
     for cut in opsa_uq.evaluate(model)["TOP"]["possibility"]:
         expected = (0.2 * cut["alpha"]) ** 2, (1 - 0.8 * cut["alpha"]) ** 2
         assert (cut["lower"], cut["upper"]) == approx(expected, abs=1e-9)
+
+
+def cubed(tmp_path, error_factor):
+    shared = dict.fromkeys("abc", '<parameter name="p"/>')
+    body = brute.gates(TOP=("and", *"abc")) + brute.events(**shared) + brute.parameters(p=1e-4)
+    return load(tmp_path, body, default="lognormal", error_factor=error_factor)
+
+
+def test_the_error_of_one_long_tailed_input(tmp_path):
+    model, truth = cubed(tmp_path, 3), 1e-12 * math.exp(3 * SIGMA**2)
+    results = [opsa_uq.evaluate(model, seed=seed)["TOP"] for seed in range(60)]
+    off = [abs(x.mean.upper - truth) / x["method"]["standard_error"]["upper"] for x in results]
+    assert max(off) < 5
+    assert np.mean(np.array(off) > 3) < 0.15
+    assert np.median(off) > 0.2
+
+
+def test_a_mean_that_rests_on_a_few_samples(tmp_path):
+    (warning,) = opsa_uq.evaluate(cubed(tmp_path, 10), seed=2).warnings
+    assert "a few samples carry much of the mean of 'TOP'" in warning
+    assert opsa_uq.evaluate(cubed(tmp_path, 1.5)).warnings == []
+
+
+def test_equal_samples_give_no_verdict_if_they_are_few(tmp_path):
+    """The increase is above the threshold with probability 0.1."""
+    sources = [
+        {"kind": "point", "value": 1e-6, "weight": 0.9},
+        {"kind": "uniform", "lower": 0.1, "upper": 0.2, "weight": 0.1},
+    ]
+    model = load(
+        tmp_path, PAIR, {"b": {"kind": "combination", "rule": "mixture", "sources": sources}}
+    )
+    runs = [opsa_uq.precursor(model, "a", 72, samples=10, seed=seed)["TOP"] for seed in range(12)]
+    assert any(run.exceedance(1e-6).plausibility == 0 for run in runs)
+    assert {run.verdict for run in runs} == {"undecided"}
+
+
+TWO_LEVEL = {"kind": "lognormal", "mu": {"kind": "interval", "lower": -10, "upper": -9}, "sigma": 1}
+
+
+def quantile_exceedance(model, level, threshold, **options):
+    result = opsa_uq.evaluate(model, quantiles=level, thresholds=threshold, **options)["TOP"]
+    (found,) = result["quantile_exceedance"]
+    return found["belief"], found["plausibility"]
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.999, 0.99999])
+def test_an_inner_quantile_is_bracketed_outward(tmp_path, level):
+    """The product of two lognormals is one, so each end's quantile has a closed form."""
+    model = load(tmp_path, PAIR, {"a": TWO_LEVEL, "b": {"kind": "lognormal", "mu": -9, "sigma": 1}})
+    least, most = np.exp(np.array([-19, -18]) + 2**0.5 * stats.norm.ppf(level))
+    for seed in range(4):
+        assert quantile_exceedance(model, level, 0.97 * most, seed=seed)[1] == 1
+        assert quantile_exceedance(model, level, 1.03 * least, seed=seed)[0] == 0
+    if level < 0.99:
+        assert quantile_exceedance(model, level, 1.3 * most) == (0, 0)
+        assert quantile_exceedance(model, level, 0.7 * least) == (1, 1)
+
+
+def test_an_inner_grid_stops_at_jumps_and_at_its_end(tmp_path):
+    lone = load(tmp_path, brute.gates(TOP=("or", "a")) + brute.events(a=0.01), {"a": TWO_LEVEL})
+    assert quantile_exceedance(lone, 0.99999, 0.9 * math.exp(-9 + stats.norm.ppf(0.99999)))[1] == 1
+    step = '<ite><gt><parameter name="p"/><float value="0"/></gt><float value="0.5"/>'
+    body = brute.gates(TOP=("or", "a")) + brute.parameters(p=0.1)
+    body += brute.events(a=step + '<float value="0.1"/></ite>')
+    spread = {"kind": "interval", "lower": 1, "upper": 2}
+    model = load(tmp_path, body, {"p": {"kind": "normal", "mean": 0, "sd": spread}})
+    assert quantile_exceedance(model, 0.5, 0.2)[0] == 0
+
+
+def test_an_inner_quantile_at_an_atom(tmp_path):
+    atoms = {"kind": "dempster-shafer", "focal": [[1e-4, 1e-4, 0.95], [0.5, 0.5, 0.05]]}
+    body = brute.gates(TOP=("or", "a", "b")) + brute.events(a=0.01, b=0.02)
+    model = load(tmp_path, body, {"a": TWO_LEVEL, "b": atoms})
+    assert quantile_exceedance(model, 0.95, 0.1)[0] == 0
