@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of
+from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of, without_negligible_rows
 from opsa_uq.analysis.engine import Answer, Record
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.question import Question
@@ -28,7 +28,8 @@ _LONGEST = 8
 _CANDIDATES = 16
 # Rows of a tape that choosing the inputs may take, within these numbers of samples.
 _EFFORT, _FEWEST_SAMPLES, _MOST_SAMPLES = 2e9, 60, 400
-_WORTH_PRUNING = 50_000
+# Choosing and the small reruns prune a tape of this many rows, by these shares of the threshold.
+_WORTH_PRUNING, _ROUGHLY, _NEGLIGIBLE = 50_000, 0.1, 0.01
 _RERUNS, _RERUN_SAMPLES = 4, 2000
 # The choice looks at this share of the samples, on the side that leaves the verdict open.
 _TAIL = 0.1
@@ -58,11 +59,13 @@ def add_decision(answer: Answer, outage: Outage) -> None:
     point = Law.of(np.array([record["point"]]))
     if verdict_of(answer, outage, Band(point, point, {})) == "undecided":
         return
+    samples = min(quick_samples(run, _RERUNS), _RERUN_SAMPLES)
+    quick = replace(run, samples=samples, at_ends=None)
+    if run.program.rows > _WORTH_PRUNING:
+        quick = without_negligible_rows(quick, _NEGLIGIBLE * abs(threshold))
     units = _in_order(run, [x for x in units_of(run) if _is_credible(run, x)], 1 - 2 * above)
     decision: Record = {"mean": _side_of_mean(band, threshold), "tried": len(units), "inputs": []}
     record["decision"] = decision
-    samples = min(quick_samples(run, _RERUNS), _RERUN_SAMPLES)
-    quick = replace(run, samples=samples, at_ends=None)
 
     def promising(count: int) -> bool:
         run.runtime.report("Seeking what would decide", 0, 1)
@@ -109,8 +112,7 @@ def _in_order(run: Propagation, units: Sequence[Unit], sign: int) -> list[Unit]:
         numbers = np.cumsum(design.weights)[:-1].searchsorted((numbers + 0.5) / count)
     low, high = (np.nan_to_num(ends, posinf=1e100, neginf=-1e100) for ends in design.boxes(numbers))
     if program.rows > _WORTH_PRUNING:
-        # This only chooses; the reruns take the whole program.
-        own, tolerance = program.points[:, None], 0.1 * abs(run.thresholds[0])
+        own, tolerance = program.points[:, None], _ROUGHLY * abs(run.thresholds[0])
         program = pruned(program, np.minimum(low, own), np.maximum(high, own), tolerance).program
     rising = best_corner(program, low.mean(axis=1)[:, None], high.mean(axis=1)[:, None], sign)
     points = np.where(rising[:, None], high, low)

@@ -75,7 +75,7 @@ def drivers(run: Propagation, top: int) -> Record:
     if not 0 < width < np.inf:
         return {"measure": "mean", "width": width, "samples": whole.method["samples"], "inputs": []}
     if run.program.cost > _PRUNED_FROM and run.epistemic not in ("strong", "unknown"):
-        run = _without_negligible_rows(run, _NEGLIGIBLE * width)
+        run = without_negligible_rows(run, _NEGLIGIBLE * width)
         width = _width(run.bands()[0], of_mean)
     estimates = _estimates(run, [unit.inputs for unit in units], of_mean)
     ranked = sorted(zip(units, estimates, strict=True), key=lambda item: -item[1])
@@ -97,8 +97,8 @@ def drivers(run: Propagation, top: int) -> Record:
     }
 
 
-def _without_negligible_rows(run: Propagation, tolerance: float) -> Propagation:
-    """The reruns give shares, and no bounds, so they may leave out what is proved this small."""
+def without_negligible_rows(run: Propagation, tolerance: float) -> Propagation:
+    """For reruns that give no bounds, and so may leave out what is proved this small."""
     design = Design(Plan(run.study, run.program, run.epistemic), run.samples, run.seed)
     low, high = design.boxes(np.arange(design.count))
     points = run.program.points[:, None]
@@ -113,7 +113,8 @@ def pinched(run: Propagation, units: Sequence[Unit]) -> Band:
         inputs[name] = replace(
             source, uncertainty=_Pinched(source.point, source.uncertainty.breaks)
         )
-    return replace(run, study=replace(run.study, inputs=inputs)).bands()[0]
+    # Nobody reads the values that a rerun reaches.
+    return replace(run, study=replace(run.study, inputs=inputs), sharp=False).bands()[0]
 
 
 def _estimates(run: Propagation, units: Sequence[Sequence[str]], of_mean: bool) -> list[float]:

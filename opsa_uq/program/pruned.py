@@ -9,12 +9,15 @@ import numpy as np
 
 from opsa_uq.arithmetic import intervals as iv
 from opsa_uq.arithmetic.intervals import Interval
+from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.program import Program, Stage
 
 # What is cut adds up to about this many times the largest single cut.
 _CUTS_TOGETHER = 200
 _ATTEMPTS = 3
+# Pruning costs about as much as a block of samples does, so a tape this much longer is still best.
+_LONGER = 1.5
 
 
 class Pruned(NamedTuple):
@@ -46,6 +49,30 @@ def pruned(program: Program, low: Array, high: Array, tolerance: float) -> Prune
             return Pruned(replace(program, steps=steps), least, most)
         weights = weights * 2 * (most - least) / tolerance
     return Pruned(program)
+
+
+class Pruner(NamedTuple):
+    """Prunes for each set of boxes in turn, unless one pruned program serves them all as well."""
+
+    tolerance: float = 0.0
+    #: A program that is valid in one large box [end, input, 1].
+    common: tuple[Pruned, Array] | None = None
+
+    @staticmethod
+    def of(program: Program, tolerance: float, typical: Interval, support: Interval) -> Pruner:
+        try:
+            common = pruned(program, *support, tolerance)
+        except InputError:  # Some operation is undefined at the very end of a support.
+            return Pruner(tolerance)
+        fits = common.program.rows <= _LONGER * pruned(program, *typical, tolerance).program.rows
+        return Pruner(tolerance, (common, np.array(support)) if fits else None)
+
+    def __call__(self, program: Program, low: Array, high: Array) -> Pruned:
+        if self.common:
+            common, box = self.common
+            if (box[0] <= low).all() and (high <= box[1]).all():
+                return common
+        return pruned(program, low, high, self.tolerance)
 
 
 def _factors(program: Program, place: int, known: dict[int, Interval]) -> Array | None:

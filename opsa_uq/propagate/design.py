@@ -13,7 +13,7 @@ import numpy as np
 from opsa_uq.hooks.uncertainty import Array, Uncertainty
 from opsa_uq.program.program import Program
 from opsa_uq.propagate.levels import Levels, Numbers
-from opsa_uq.study import Group, Study
+from opsa_uq.study import Group, Input, Study
 
 _ALPHA = "alpha-cut"
 _ALWAYS_ENUMERATED = 10_000
@@ -81,7 +81,7 @@ class Plan:
             row, known = program.inputs[source.name], source.uncertainty
             name = source.group if source.group and sizes[source.group] > 1 else None
             group = study.groups.get(name or "", Group())
-            draw = Draw(row, known, f"input {source.name}")
+            draw = Draw(row, known, _own_stream(study, source))
             # An auxiliary draw is part of one deviate's own law, which a shared level would change.
             if epistemic == "perfect" and not source.auxiliary:
                 draw = draw._replace(stream="all", ordered=True)
@@ -175,6 +175,13 @@ class Plan:
         return low, high
 
 
+def _own_stream(study: Study, source: Input) -> str:
+    """A member keeps its group's level even in a target that has none of the others."""
+    if source.group and study.groups.get(source.group, Group()).dependence == "perfect":
+        return f"group {source.group}"
+    return f"input {source.name}"
+
+
 def _parameter_streams(draw: Draw, epistemic: str) -> dict[str, str]:
     return {
         key: _ALPHA
@@ -223,6 +230,9 @@ class Design:
 
     def boxes(self, numbers: Numbers) -> tuple[Array, Array]:
         return self.plan.boxes(self.drawn(numbers), len(numbers))
+
+    def support(self) -> tuple[Array, Array]:
+        return self.plan.support()
 
     def drawn(self, numbers: Numbers) -> dict[str, Array]:
         """Each varying stream's levels."""

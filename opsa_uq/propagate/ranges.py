@@ -11,7 +11,7 @@ import numpy as np
 
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.program import Program
-from opsa_uq.program.pruned import pruned
+from opsa_uq.program.pruned import Pruner
 from opsa_uq.propagate.levels import Numbers
 from opsa_uq.propagate.search import Flags, Search, best_corner, best_split, box_cost, round_cost
 from opsa_uq.runtime import Runtime
@@ -27,7 +27,7 @@ _SHARE_OF_MAIN_RUN = 0.25
 # Sampled bounds this close to reached values, as a share of their width, are left alone.
 _CLOSE_ENOUGH = 0.005
 _SEARCH_BLOCK = 1024
-# From this many rows in all, a tape whose bounds are outer ones anyway is pruned for each block.
+# From this many rows in all, a tape whose bounds are outer ones anyway is pruned.
 _WORTH_PRUNING = 1e9
 # That may widen a box's bounds by this share of the narrowest among a few boxes.
 _PRUNING_TOLERANCE = 5e-5
@@ -44,6 +44,9 @@ class Boxes(Protocol):
 
     def boxes(self, numbers: Numbers) -> tuple[Array, Array]: ...
 
+    def support(self) -> tuple[Array, Array]:
+        """The one box that holds all others."""
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -59,6 +62,9 @@ class Listed:
 
     def boxes(self, numbers: Numbers) -> tuple[Array, Array]:
         return self.low[:, numbers], self.high[:, numbers]
+
+    def support(self) -> tuple[Array, Array]:
+        return self.low.min(axis=1)[:, None], self.high.max(axis=1)[:, None]
 
 
 @dataclass(frozen=True)
@@ -82,8 +88,7 @@ class _Course(NamedTuple):
 
     #: Where values are likely to be least and greatest.
     corners: Sequence[Flags] = ()
-    #: How far pruning the tape may move a bound.
-    tolerance: float = 0.0
+    pruner: Pruner = Pruner()
     #: An input to take at each of its ends in turn, if pruning saves the time for that.
     split: int | None = None
 
@@ -108,7 +113,8 @@ def _course(
     lower, upper = program.bounds(low[:, :_PROBES], high[:, :_PROBES])
     tolerance = _PRUNING_TOLERANCE * np.nan_to_num(upper - lower, posinf=0).min()
     rows = [program.inputs[name] for name in sorted(at_ends(lead))]
-    return _Course(corners, tolerance, best_split(program, least, most, rows))
+    pruner = Pruner.of(program, tolerance, (low, high), design.support())
+    return _Course(corners, pruner, best_split(program, least, most, rows))
 
 
 def _block(whole: Program, design: Boxes, course: _Course, numbers: Numbers) -> Array:
@@ -116,7 +122,7 @@ def _block(whole: Program, design: Boxes, course: _Course, numbers: Numbers) -> 
     low, high = design.boxes(numbers)
     if low is high and not whole.thick:
         return whole.values(low)[None]
-    program, least, most = pruned(whole, low, high, course.tolerance)
+    program, least, most = course.pruner(whole, low, high)
     if course.split is not None and 2 * program.rows <= whole.rows:
         lower, upper = _bounds_at_both_ends(program, low, high, course.split)
     else:
@@ -156,7 +162,7 @@ def ranges_over(
     course = _Course()
     if loose and at_ends:
         course = _course(program, design, loose[0], at_ends, runtime)
-    parts = blocks(program, design.count, program.cost // 3 if course.tolerance else None)
+    parts = blocks(program, design.count, program.cost // 3 if course.pruner.tolerance else None)
     results = runtime.spread("Sampling", partial(_block, program, design, course), parts)
     found = np.empty(0)
     for numbers, result in zip(parts, results, strict=True):
@@ -173,16 +179,16 @@ def ranges_over(
     np.minimum(ranges.bounds[0], ranges.reached[0], out=ranges.bounds[0])
     np.maximum(ranges.bounds[1], ranges.reached[1], out=ranges.bounds[1])
     if at_ends and not program.thick:
-        _Narrowing(program, design, runtime, ranges, masses).run(loose, at_ends, course.tolerance)
+        _Narrowing(program, design, runtime, ranges, masses).run(loose, at_ends, course.pruner)
     return ranges
 
 
 def _search_block(
-    search: Search, design: Boxes, tolerance: float, task: tuple[Numbers, Array, Array, float]
+    search: Search, design: Boxes, pruner: Pruner, task: tuple[Numbers, Array, Array, float]
 ) -> tuple[Array, Array]:
     numbers, bound, reached, effort = task
     low, high = design.boxes(numbers)
-    program, *rest = pruned(search.program, low, high, tolerance)
+    program, *rest = pruner(search.program, low, high)
     inward, outward = rest[:: search.sign]
     # The pruned program gets as many steps as the whole would have, in less time.
     effort *= program.cost / search.program.cost
@@ -211,9 +217,9 @@ class _Narrowing:
         self.effort = max(least, _SHARE_OF_MAIN_RUN * 4 * program.cost * design.count)
 
     def run(
-        self, outputs: Sequence[int], at_ends: Callable[[int], Collection[str]], tolerance: float
+        self, outputs: Sequence[int], at_ends: Callable[[int], Collection[str]], pruner: Pruner
     ) -> None:
-        self.tolerance = tolerance
+        self.pruner = pruner
         open_outputs = [at for at in outputs if self._gaps(at)]
         for done, at in enumerate(open_outputs):
             # The lead gets half. Many outputs would each get too little, so only some get any.
@@ -258,6 +264,6 @@ class _Narrowing:
         parts = [widest[start::count] for start in range(count)]
         bounds, reached = self.ranges.bounds[end, at], self.ranges.reached[end, at]
         tasks = [(part, bounds[part], reached[part], effort / count) for part in parts]
-        narrow = partial(_search_block, search, self.design, self.tolerance)
+        narrow = partial(_search_block, search, self.design, self.pruner)
         for part, found in zip(parts, self.runtime.spread("Narrowing", narrow, tasks), strict=True):
             bounds[part], reached[part] = found

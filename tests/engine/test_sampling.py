@@ -172,3 +172,14 @@ def test_an_inner_quantile_at_an_atom(tmp_path):
     body = brute.gates(TOP=("or", "a", "b")) + brute.events(a=0.01, b=0.02)
     model = load(tmp_path, body, {"a": TWO_LEVEL, "b": atoms})
     assert quantile_exceedance(model, 0.95, 0.1)[0] == 0
+
+
+def test_a_member_keeps_its_groups_levels_in_a_target_without_the_others(tmp_path):
+    own = [f"e{n}" for n in range(10)]
+    body = brute.gates(A=("or", "a", *own), B=("or", "b", *own))
+    body += brute.events(**dict.fromkeys(["a", "b", *own], 0.01))
+    lognormal = {"kind": "lognormal", "error-factor": 3}
+    entries = dict.fromkeys(own, lognormal) | dict.fromkeys("ab", lognormal | {"group": "G"})
+    model = load(tmp_path, body, entries)
+    alone, beside = (opsa_uq.evaluate(model, targets=x)["A"] for x in ("A", ["A", "B"]))
+    assert alone.quantile(0.95) == approx(beside.quantile(0.95), rel=1e-12)

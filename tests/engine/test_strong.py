@@ -14,6 +14,7 @@ from engine.brute import ANY, COHERENT, Tree, load
 from engine.cut_set_edits import cut_sets_of, edited, union_probability
 from engine.test_rules import random_case
 from opsa_uq.plugin import Moments, Uncertainty
+from opsa_uq.propagate.strong import roles
 from opsa_uq.runtime import Runtime
 
 STRONG = {"epistemic": "strong", "samples": 2000, "jobs": 1}
@@ -89,6 +90,37 @@ def test_shared_inputs_groups_rates_and_failures(tmp_path, seed):
         assert_within(risk, tree.probability(probabilities), masses)
         assert_within(increase, tree.increase(probabilities, {"e0": True}), masses)
     assert_no_wider(risk, opsa_uq.evaluate(model, targets="TOP", samples=2000, jobs=1)["TOP"])
+
+
+@pytest.mark.parametrize("tolerance", [0.02, 30])
+@pytest.mark.parametrize("seed", range(18))
+def test_a_pruned_tape_keeps_every_allowed_distribution(tmp_path, monkeypatch, seed, tolerance):
+    monkeypatch.setattr(roles, "_WORTH_PRUNING", 0)
+    monkeypatch.setattr(roles, "_PRUNING_TOLERANCE", tolerance)
+    tree, model, allowed = shared_case(tmp_path, seed)
+    risk = opsa_uq.evaluate(model, targets="TOP", **STRONG)["TOP"]
+    increase = opsa_uq.precursor(model, "e0", "1y", targets="TOP", explain=False, **STRONG)["TOP"]
+    for _ in range(6):
+        probabilities, masses = allowed()
+        assert_within(risk, tree.probability(probabilities), masses)
+        assert_within(increase, tree.increase(probabilities, {"e0": True}), masses)
+
+
+def test_what_pruning_leaves_out_is_added_back(tmp_path, monkeypatch):
+    body = brute.gates(TOP=("or", ("and", "a", "b"), ("and", "c", "d")))
+    body += brute.events(a=reference("x"), b=reference("x"), c=0.01, d=0.01)
+    model = load(tmp_path, body + brute.parameters(x=0.1), {"x": mean_bounds(0.02, 0.1, 0.5)})
+    whole = opsa_uq.evaluate(model, **STRONG)["TOP"]
+    monkeypatch.setattr(roles, "_WORTH_PRUNING", 0)
+    monkeypatch.setattr(roles, "_PRUNING_TOLERANCE", 10)
+    light = opsa_uq.evaluate(model, **STRONG)["TOP"]
+    assert whole.mean == approx(1e-4 + (1 - 1e-4) * np.array([0.01, 0.042]), rel=1e-12)
+    for ours, exact in ((light.mean, whole.mean), (light.quantile(0.5), whole.quantile(0.5))):
+        assert exact.lower - 1e-4 < ours.lower <= exact.lower
+        assert exact.upper <= ours.upper < exact.upper + 1e-4
+    assert light.mean != approx(whole.mean, rel=1e-9)
+    reached = light["method"]["attained"]
+    assert whole.mean.lower <= reached["lower"] <= reached["upper"] <= whole.mean.upper
 
 
 @pytest.mark.parametrize("seed", range(20))

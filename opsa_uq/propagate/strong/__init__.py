@@ -47,9 +47,11 @@ class Strong(Propagation):
     def _narrowed(self, roles: Roles, wide: Sequence[Band]) -> Sequence[Band]:
         bands = wide
         if roles.imprecise([*roles.linear, *roles.curved, *roles.kept]):
-            means, spreads = mean_bounds(roles), spread_ends(roles)
+            light = roles.lightened()
+            # Without curvature the mean can be exact, which is worth the whole tape.
+            means, spreads = mean_bounds(light if roles.curved else roles), spread_ends(light)
             pairs = allowed_pairs(roles)
-            laws = reached_laws(roles, pairs) if pairs else []
+            laws = reached_laws(light, pairs) if pairs else []
             reached = reached_means(roles, pairs, means.bands, laws) if pairs else None
             bands = [
                 self._joined(band, means, at, spreads[at] if spreads else None, reached)

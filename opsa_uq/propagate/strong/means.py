@@ -49,8 +49,9 @@ def mean_bounds(roles: Roles) -> Means:
     bands = problem.bands()
     ends = np.array([band.mean() for band in bands]).T
     errors = np.array([list(band.method["standard_error"].values()) for band in bands]).T
+    rest = np.array(roles.rest)[:, None]
     if not roles.curved:
-        return Means(ends, errors, bands)
+        return Means(ends + rest, errors, bands)
     curvature = _Curvature(roles)
     with np.errstate(all="ignore"):
         spread, least, most = curvature.replicates().swapaxes(0, 1).swapaxes(1, 2)
@@ -66,7 +67,7 @@ def mean_bounds(roles: Roles) -> Means:
         (low, low_error), (high, high_error) = _best(-np.array(lower)), _best(np.array(upper))
     errors = np.hypot(errors, [low_error, high_error])
     sampled = curvature.design.count if curvature.levels else 0
-    return Means(np.array([np.minimum(-low, high), high]), errors, bands, sampled)
+    return Means(np.array([np.minimum(-low, high), high]) + rest, errors, bands, sampled)
 
 
 def _missed(ends: Array, least: Array, most: Array) -> tuple[Array, Array]:

@@ -45,8 +45,8 @@ def reached_laws(roles: Roles, pairs: Pairs) -> list[Band]:
         problem = roles.problem({n: pair[chosen[lead.inputs[n]]] for n, pair in pairs.items()})
         plan = Plan(problem.study, problem.program, "independent")
         design = Design(plan, problem.samples, problem.seed)
-        found = ranges_over(problem.program, design, problem.runtime.quiet(), None).bounds[end]
-        laws.append([Law.of(values, design.weights) for values in found])
+        found = ranges_over(problem.program, design, problem.runtime, None).bounds[end]
+        laws.append([Law.of(values + roles.rest[1 - end], design.weights) for values in found])
     return [Band(lower, upper, {}) for lower, upper in zip(*laws, strict=True)]
 
 

@@ -21,8 +21,9 @@ from opsa_uq.arithmetic.intervals import Interval
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.moments import moments_of
-from opsa_uq.hooks.uncertainty import Moments, Uncertainty
+from opsa_uq.hooks.uncertainty import Array, Moments, Uncertainty
 from opsa_uq.program.program import Program
+from opsa_uq.program.pruned import pruned
 from opsa_uq.program.terms import Variable
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.strong.curves import Through, curves_of, with_curves_as_inputs
@@ -35,6 +36,8 @@ _MOST_BATCHES = 4
 # The rows of a tape that a further run may take with all the samples asked for.
 _FREE_ROWS = 2e8
 _FEWEST_SAMPLES = 500
+# From this many rows in all a tape is pruned, which may move a bound by this share of the point.
+_WORTH_PRUNING, _PRUNING_TOLERANCE = 1e9, 5e-4
 
 
 class Known:
@@ -87,6 +90,12 @@ class Survey:
         }
         self._known: dict[str, Known] = {}
 
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """The inputs' supports."""
+        ends = np.array(list(self._supports.values())).reshape(-1, 2, 1)
+        return ends[:, 0], ends[:, 1]
+
     def __getitem__(self, name: str) -> Known:
         if name not in self._known:
             own = self.problem.study.inputs[name].uncertainty
@@ -100,9 +109,8 @@ class Survey:
         """Each term's range over the inputs' supports."""
         program = self.problem.program
         spans = dict(enumerate(self.problem.terms.ranges))
-        ends = np.array([self._supports[name] for name in program.inputs]).reshape(-1, 2, 1)
         try:
-            enclosed = program.enclose(ends[:, 0], ends[:, 1])
+            enclosed = program.enclose(*self.box)
         except InputError:  # Some operation is undefined at the very end of a support.
             return spans
         return spans | {n: (np.min(low), np.max(high)) for n, (low, high) in enclosed.items()}
@@ -179,6 +187,20 @@ class Roles:
     linear_groups: list[str] = field(default_factory=list)
     #: What some of the drawn inputs are drawn as.
     substitutes: dict[str, Uncertainty] = field(default_factory=dict)
+    #: Bounds, over all the supports, on what the outputs have that `program` leaves out.
+    rest: tuple[float, float] = 0.0, 0.0
+
+    def lightened(self) -> Roles:
+        """With a large tape pruned. Any law of the inputs stays in their supports."""
+        program = self.program
+        if program.rows * self.survey.problem.samples < _WORTH_PRUNING:
+            return self
+        try:
+            tolerance = _PRUNING_TOLERANCE * abs(program.point()[0])
+            program, least, most = pruned(program, *self.survey.box, tolerance)
+        except InputError:  # As in `Survey.spans`.
+            return self
+        return replace(self, program=program, rest=(least, most))
 
     @property
     def kept(self) -> list[str]:

@@ -59,8 +59,9 @@ def spread_ends(roles: Roles) -> list[Ends]:
     parts = blocks(problem.program, design.count)
     found = problem.runtime.spread("Spreading out", partial(_block, evaluate, design), parts)
     samples = design.count if design.levels else None
+    least, most = roles.rest
     return [
-        Ends(Law.of(lower, design.weights), Law.of(upper, design.weights), samples)
+        Ends(Law.of(lower + least, design.weights), Law.of(upper + most, design.weights), samples)
         for lower, upper in np.concatenate(list(found), axis=2).swapaxes(0, 1)
     ]
 
