@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import zip_longest
 
-from opsa_uq.logic.graph import FALSE, Graph
+from opsa_uq.logic.graph import FALSE, TRUE, Graph
 from opsa_uq.program.terms import Terms
 from opsa_uq.quantify.disjoint import Pair, layers
 from opsa_uq.quantify.risk import Product
@@ -30,7 +31,9 @@ def _layered(
 ) -> dict[tuple[int, Hashable], list[Pair]]:
     paths = defaultdict(list)
     for new, old in zip(after, before, strict=True):
-        paths[new.weight, new.family].append(list(zip(new.literals, old.literals, strict=True)))
+        # Rules merge the steps that they edit, and a house event can change which those are.
+        steps = zip_longest(new.literals, old.literals, fillvalue=TRUE)
+        paths[new.weight, new.family].append(list(steps))
     return {key: layers(graph, found) for key, found in paths.items()}
 
 

@@ -10,6 +10,7 @@ from pytest import approx
 import opsa_uq
 from engine import brute
 from engine.brute import Tree, corners, intervals, load, random_box
+from engine.linked_plants import Plant
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -44,6 +45,27 @@ def test_overlapping_windows_with_a_degraded_and_a_house_event(tmp_path, seed):
     assert result.mean == approx((expected.min(), expected.max()), abs=1e-12)
     assert result["duration"] == 200
     assert result["failed"] == ["e0", "e1", "e2", "e5"]
+
+
+@pytest.mark.parametrize("seed", [*range(1, 8), 29, 50])
+def test_windows_on_linked_trees_with_phases_a_group_and_rules(tmp_path, seed):
+    plant, names = Plant(seed), ["m0", "m1", "x"]
+    conditions, box = plant.conditions(), [(0.02, 0.4), (0.1, 0.5), (0.01, 0.7)]
+    case = {"targets": "total", "sequences": "CD*", "explain": False}
+    model = load(tmp_path, plant.xml())
+    result = opsa_uq.precursor(model, conditions=conditions, **case)["total"]
+    assert result["baseline"] == approx(plant.risk())
+    assert result.point == approx(plant.increase(conditions), abs=1e-14)
+
+    held = [{k: v for k, v in x.items() if k not in ("start", "duration")} for x in conditions]
+    result = opsa_uq.precursor(model, conditions=held, initiator="I", **case)["total"]
+    assert result.point == approx(plant.risk(held, happened="I"))
+
+    model = load(tmp_path, plant.xml(), intervals(names, box))
+    lower, upper = opsa_uq.precursor(model, conditions=conditions, **case)["total"].mean
+    for corner in corners(box).T:
+        reached = plant.increase(conditions, values=dict(zip(names, corner, strict=True)))
+        assert lower - 1e-14 <= reached <= upper + 1e-14
 
 
 TRAINS = """<define-CCF-group name="trains" model="alpha-factor">
