@@ -129,6 +129,11 @@ class Assignment:
             self._settle(subject, None, None)
             return
         self.rates[subject] = rate, found
+        chance = subject.model_value
+        if own is None and rate in self.inputs and chance is not None and 0 <= chance < 1:
+            # The model has no rate, so show the one that would give its probability.
+            implied = -math.log1p(-chance) / self.value(found.time)
+            self.inputs[rate] = replace(self.inputs[rate], model_value=implied)
         whole = replace(subject, expression=found.with_argument(found.place, constant(rate.point)))
         self.survey.add_part(whole)
         assert whole.expression is not None

@@ -12,7 +12,7 @@ class Look(NamedTuple):
 
     #: Whether it is held as a number, so that its point is a decimal point.
     is_number: bool = False
-    #: What the number's format shows beside it, such as "%" or "/yr".
+    #: What the number's format shows beside it, such as "/yr". A percentage's starts with "%".
     suffix: str = ""
     struck: bool = False
     in_hidden_row: bool = False
@@ -23,6 +23,8 @@ class Look(NamedTuple):
     merged_from_above: bool = False
     #: The number of columns that it is merged across.
     width: int = 1
+    #: Whether it is a formula that failed, or that was never calculated.
+    lacks_result: bool = False
 
 
 PLAIN = Look()

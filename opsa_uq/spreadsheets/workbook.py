@@ -15,9 +15,11 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.utils import range_boundaries
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.xml.functions import fromstring
 
 from opsa_uq.errors import InputError, LimitError, Location
 from opsa_uq.spreadsheets.cells import Look, Row, look_of, trim, with_look
+from opsa_uq.spreadsheets.formats import as_shown
 
 #: The size of a workbook once it is unpacked, without the rows that hold only formatting.
 WORKBOOK_BYTES = 128 * 1024 * 1024
@@ -31,7 +33,6 @@ _ROW_START = re.compile(rb"""<(?:\w+:)?row r=["']""")
 #: A value, a text or a formula ends with one of these, as does the list of rows.
 _CONTENT = (b"v>", b"is>", b"f>", b"<f ", b":f ", b"sheetData")
 _EMPTY_CELL = re.compile(rb'<c r="\w+"[^<>]*/>(?=<c r=|</row)')
-_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|(%)')
 _BEFORE_POWER = re.compile(r"(?<![\d.,])10\s*$")
 _BEFORE_EXPONENT = re.compile(r"\d\s*e[-+\u2212]?$", re.IGNORECASE)
 _INTEGER = re.compile(r"[-+\u2212\u2013]?\d+")
@@ -54,13 +55,23 @@ def read_workbook(data: bytes, where: Location, warn: Callable[[str], None]) -> 
 
 
 class _SheetParser(WorkSheetParser):
+    #: Whether the workbook asks to be calculated when it is opened.
+    is_uncalculated = False
+    #: Whether some formula's saved result was taken.
+    took_a_result = False
+
     def parse_cell(self, element: Any) -> Any:
-        """A formula saved without its result must not pass for an empty cell."""
+        """A formula saved without its result must not pass for an empty cell, or for 0."""
         cell = super().parse_cell(element)
+        if (formula := element.find(FORMULA_TAG)) is None:
+            return cell
         # A formula whose result is empty text has the type "str" and no value.
         is_missing = cell["value"] is None and cell["data_type"] != "str"
-        if is_missing and (formula := element.find(FORMULA_TAG)) is not None:
-            cell["value"] = f"={formula.text or ''}"
+        # Libraries that write formulas and cannot calculate them save 0 or nothing instead.
+        if is_missing or (self.is_uncalculated and not cell["value"]):
+            cell.update(value=f"={formula.text or ''}", data_type="e")
+        else:
+            self.took_a_result = True
         return cell
 
 
@@ -73,7 +84,8 @@ class _Workbook:
         self._bytes = 0
         self._reader: Any = ExcelReader(io.BytesIO(data), keep_links=False, rich_text=True)
         self._archive: zipfile.ZipFile = self._reader.archive
-        self._style = cache(self._look_of_style)
+        self._style = cache(self._format_and_look)
+        self._took_a_result = False
 
     def rows(self, warn: Callable[[str], None]) -> Iterator[Row]:
         reader, members = self._reader, self._archive.infolist()
@@ -84,15 +96,26 @@ class _Workbook:
         reader.read_strings()
         reader.read_workbook()
         apply_stylesheet(self._archive, reader.wb)
+        # openpyxl's own record of these settings fills in other defaults than the standard's.
+        root = fromstring(self._archive.read(reader.parser.workbook_part_name))
+        settings = next((x.attrib for x in root.iterfind("{*}calcPr")), {})
+        is_uncalculated = settings.get("fullCalcOnLoad") in _TRUE
+        is_manual = settings.get("calcMode") == "manual"
+        is_stale = is_uncalculated or (is_manual and settings.get("calcOnSave", "1") not in _TRUE)
         for sheet, link in reader.parser.find_sheets():
             if "chartsheet" in link.Type:
                 continue
             if sheet.state != "visible":
                 warn(f"{self._where}: the hidden sheet '{sheet.name}' was not read")
                 continue
-            for number, cells in self._grid(link.target).items():
+            for number, cells in self._grid(link.target, is_uncalculated).items():
                 if any(cells):
                     yield Row(number, tuple(cells), sheet.name)
+        if is_stale and self._took_a_result:
+            warn(
+                f"{self._where}: the workbook was saved without being calculated, so its formulas' "
+                "results may be out of date; calculate it and save it again"
+            )
 
     def _too_large(self, limit: int) -> LimitError:
         cause = f"the workbook unpacks to more than the limit of {limit >> 20} MiB"
@@ -134,7 +157,7 @@ class _Workbook:
         kept.seek(0)
         return kept
 
-    def _grid(self, member: str) -> dict[int, list[str]]:
+    def _grid(self, member: str, is_uncalculated: bool) -> dict[int, list[str]]:
         book = self._reader.wb
         parser = _SheetParser(
             self._markup(member),
@@ -145,6 +168,7 @@ class _Workbook:
             timedelta_formats=book._timedelta_formats,
             rich_text=True,
         )
+        parser.is_uncalculated = is_uncalculated
         grid: dict[int, list[str]] = {}
         hidden: set[int] | None = None
         for number, cells in parser.parse():
@@ -157,26 +181,26 @@ class _Workbook:
             if filled:
                 row = grid[number] = [""] * width
                 for cell in filled:
-                    look = self._style(cell["style_id"])
+                    number_format, look = self._style(cell["style_id"])
+                    if cell["data_type"] == "e":
+                        look = look._replace(lacks_result=True)
                     if in_hidden_row or cell["column"] in hidden:
                         look = look._replace(
                             in_hidden_row=in_hidden_row, in_hidden_column=cell["column"] in hidden
                         )
-                    row[cell["column"] - 1] = _text(cell["value"], look)
+                    row[cell["column"] - 1] = _text(cell["value"], number_format, look)
+        self._took_a_result |= parser.took_a_result
         for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
             self._merge(grid, *(edge or 1 for edge in range_boundaries(merged.ref)))
         return grid
 
-    def _look_of_style(self, style: int) -> Look:
-        """The look of a number in this style."""
+    def _format_and_look(self, style: int) -> tuple[str, Look]:
         book = self._reader.wb
         if style >= len(book._cell_styles):
-            return Look(is_number=True)
+            return "", Look()
         sheet = book.worksheets[0] if book.worksheets else book.create_sheet()
         cell = ReadOnlyCell(sheet, 1, 1, None, style_id=style)
-        shown = _FORMAT_TEXT.findall((cell.number_format or "").split(";")[0])
-        suffix = "".join(map("".join, shown)).strip()
-        return Look(is_number=True, suffix=suffix, struck=bool(cell.font.strike))
+        return cell.number_format or "", Look(struck=bool(cell.font.strike))
 
     def _merge(self, grid: dict[int, list[str]], left: int, top: int, right: int, end: int) -> None:
         """A cell merged down a column speaks for each of its rows."""
@@ -200,10 +224,10 @@ def _hidden_columns(dimensions: dict[str, dict[str, str]]) -> set[int]:
     return {column for first, last in ends for column in range(first, last + 1)}
 
 
-def _text(value: Any, look: Look) -> str:
+def _text(value: Any, number_format: str, look: Look) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return with_look(repr(value).removesuffix(".0"), look)
-    look = Look(False, "", *look[2:])
+        value, suffix = as_shown(value, number_format)
+        return with_look(repr(value).removesuffix(".0"), Look(True, suffix, *look[2:]))
     if isinstance(value, list | tuple):
         value, look = _of_runs(value, look)
     return with_look(str(value).lower() if isinstance(value, bool) else trim(str(value)), look)

@@ -42,3 +42,13 @@ def test_a_rate_goes_to_the_parameter_that_only_its_event_uses(shop):
     assert "takes it out of the group 'pumps'" in warned(study)
     # The book comes later, so it beats an entry for the event too.
     assert points(shop.attach(model, {"A": 0.5}, book))["A"] == pytest.approx(failed(2e-5))
+
+
+def test_a_rate_is_shown_beside_the_models(shop):
+    shop.model({"RUN": shop.op("exponential", 3e-4, 24), "PLAIN": failed(2e-4, 10)})
+    rate = {"kind": "lognormal", "mean": 1e-4, "error-factor": 3, "quantity": "rate"}
+    entries = {"RUN": rate, "PLAIN": rate | {"mission-time": 10}}
+    found = opsa_uq.inputs(opsa_uq.load(shop.folder / "model.xml", entries)).to_dict()["inputs"]
+    assert {x["name"]: x["model_value"] for x in found} == pytest.approx(
+        {"RUN": 3e-4, "PLAIN": 2e-4}
+    )

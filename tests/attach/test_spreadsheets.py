@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import pytest
@@ -6,7 +7,8 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 from openpyxl.styles import Font
 
-from book_support import raised, saved
+from book_support import points, raised, saved
+from opsa_uq.errors import InputError
 from opsa_uq.plugin import read_table, write_table
 from opsa_uq.sources.data_book.writing import write_book
 from opsa_uq.spreadsheets import workbook
@@ -84,3 +86,68 @@ def test_groups_that_xml_cannot_name_stay_apart(shop):
     write_book(shop.attach(shop.model(), entries), stream, ".xlsx")
     again = shop.attach(shop.model(), shop.file("out.xlsx", stream.getvalue())).inputs
     assert again["A"].group == again["B"].group != again["C"].group
+
+
+@pytest.mark.parametrize("header", ["Mean", "Mean (%)"])
+@pytest.mark.parametrize(
+    ("number_format", "held"),
+    [
+        ("0.0%", 0.02),
+        ('0.0%" /d"', 0.02),
+        ('0.0%" (est.)"', 0.02),
+        ("[Red][<0.01]0.0E+00;0.0%_)", 0.02),
+        ('0.0" %"', 2),
+        (r"0.0\%", 2),
+    ],
+)
+def test_a_cell_that_shows_two_percent(shop, header, number_format, held):
+    def prepare(sheet):
+        sheet["B2"].number_format = number_format
+
+    path = saved(shop.folder, [["Name", header], ["A", held]], prepare)
+    assert points(shop.attach(shop.model(), path))["A"] == 0.02
+
+
+def with_a_formula(shop, result, settings, column="Mean"):
+    """`result` is the end of the formula's cell, and `settings` are the workbook's."""
+    path = saved(shop.folder, [["Name", column, "Kind", "EF"], ["A", "=1/50", "LN", 3]])
+    stream = io.BytesIO()
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            text = re.sub('<c r="B2".*?</c>', f'<c r="B2"{result}</c>', old.read(name).decode())
+            new.writestr(name, re.sub("<calcPr[^>]*>", f"<calcPr {settings}/>", text))
+    return shop.attach(shop.model(), shop.file("formula.xlsx", stream.getvalue()))
+
+
+@pytest.mark.parametrize("column", ["Mean", "Group", "Unit"])
+@pytest.mark.parametrize(
+    ("result", "settings"),
+    [
+        ("><f>1/50</f><v>0</v>", 'fullCalcOnLoad="1"'),
+        (' t="str"><f>1/50</f><v></v>', 'fullCalcOnLoad="1"'),
+        ("><f>1/50</f>", ""),
+        (' t="e"><f>1/50</f><v>#N/A</v>', ""),
+    ],
+)
+def test_what_stands_in_for_a_formulas_result_is_refused(shop, column, result, settings):
+    with pytest.raises(InputError, match=f"column '{column}' is a formula with no saved result"):
+        with_a_formula(shop, result, settings, column)
+
+
+@pytest.mark.parametrize(
+    ("settings", "stale"),
+    [
+        ('calcId="1"', False),
+        ('calcMode="manual"', False),
+        ('calcMode="manual" calcOnSave="0"', True),
+        ('fullCalcOnLoad="1"', True),
+    ],
+)
+def test_results_that_may_be_out_of_date_are_warned_of(shop, settings, stale):
+    study = with_a_formula(shop, "><f>1/50</f><v>0.02</v>", settings)
+    assert points(study)["A"] == 0.02
+    assert any("out of date" in warning for warning in study.warnings) == stale
+
+
+def test_a_calculated_formula_may_be_empty(shop):
+    assert points(with_a_formula(shop, ' t="str"><f>""</f><v></v>', ""))["A"] == 0.01

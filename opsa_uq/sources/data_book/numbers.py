@@ -67,7 +67,7 @@ def _parts(cell: str) -> tuple[str, Unit | None, str]:
     """A cell's number, and the unit or the footnote mark after it."""
     look = look_of(cell)
     if look.is_number or readings(cell):
-        return cell, unit_of(look.suffix) if look.suffix != "%" else None, look.left_out
+        return cell, unit_of(look.suffix.removeprefix("%").strip()), look.left_out
     match = _ANNOTATED.fullmatch(plain_signs(cell[:_LONGEST]))
     if match and (unit := unit_of(match[2])) and unit.per:
         return match[1], unit, ""
@@ -98,17 +98,14 @@ class NumberReader:
 
     def read(self, cell: str, column: str, *, is_count: bool = False) -> Number:
         text, unit, footnote = _parts(cell)
-        is_percentage = text.endswith("%") or look_of(cell).suffix == "%"
+        is_percentage = text.endswith("%") or look_of(cell).suffix.startswith("%")
         value = self._value(text, column, is_count)
         return Number(value, _rounding(text), column, unit, is_percentage, footnote)
 
     def _value(self, cell: str, column: str, is_count: bool) -> float:
         found = readings(cell)
         if not found:
-            hint = ""
-            if cell.startswith("="):
-                hint = "; the formula has no saved result, so open the workbook and save it again"
-            raise InputError(f"'{cell}' in the column '{column}' is not a number{hint}")
+            raise InputError(f"'{cell}' in the column '{column}' is not a number")
         if not all(abs(value) < 1e300 for value in found.values()):
             raise InputError(f"'{cell[:40]}' in the column '{column}' is not a finite number")
         if len(set(found.values())) == 1:

@@ -33,7 +33,8 @@ _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "x", "1"), True),
     **dict.fromkeys(("false", "no", "n", "0"), False),
 }
-_NO_DATA = ("name", "label", "note", headings.UNIT, headings.UNKNOWN, headings.STATISTIC)
+_UNREAD = ("label", "note", headings.UNKNOWN, headings.STATISTIC)
+_NO_DATA = ("name", headings.UNIT, *_UNREAD)
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -51,6 +52,13 @@ class BookRow(Entry):
         return any(heading.key not in _NO_DATA for heading, _ in self.cells)
 
     def entry_for(self, target: Target, warn: Callable[[str], None]) -> Entry:
+        for heading, cell in self.cells:
+            if look_of(cell).lacks_result and heading.key not in _UNREAD:
+                raise InputError(
+                    f"'{self.name}': '{cell}' in the column '{heading.text}' is a formula with no "
+                    "saved result; open the workbook, calculate it and save it again",
+                    self.record.where,
+                )
         looks = [(h, look_of(cell)) for h, cell in self.cells if h.key not in _NO_DATA]
         if any(look.in_hidden_row for _, look in looks):
             warn("the row is hidden, and was still used")
