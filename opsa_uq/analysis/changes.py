@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from opsa_uq.analysis.engine import Engine
@@ -100,6 +101,13 @@ class Changed:
                 literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
         return literals
 
+    def probabilities_of(self, event: str) -> list[int]:
+        """What degrading an event replaces: more than one term if phases or steps change it."""
+        own = [causes[0].literal for causes in self._reading.member_causes.get(event, ())]
+        nodes = [literal >> 1 for literal in own if literal > TRUE] or self._nodes[event]
+        return list({self._terms.key(node).probability for node in nodes})
+
+    @cached_property
     def terms(self) -> Change:
         terms, dependence = self._terms, self._engine.dependence
         after, before = self.after, self.before

@@ -27,13 +27,17 @@ class ConditionDoubts:
         self._model, self._reading = engine.job.study.model, engine.quantifier.reading
 
     def of(self, outage: Outage) -> Iterator[str]:
-        changed = [condition for condition in outage.conditions if condition.state is None]
+        """Conditions bear on each other only while they hold together."""
+        for span in outage.spans():
+            yield from self._of_a_span([x for x in span.conditions if x.state is None], outage)
+
+    def _of_a_span(self, changed: Sequence[Condition], outage: Outage) -> Iterator[str]:
         failed = {condition.event for condition in changed if not condition.degraded}
         for condition in changed:
             yield from self._of_its_effect(condition, {x.event for x in changed})
             yield from () if condition.degraded else self._of_its_cause(condition, outage.screened)
-        if not outage.initiator and outage.hours < outage.period:
-            yield from self._of_initiators([condition.event for condition in changed], failed)
+        if brief := [x.event for x in changed if outage.hours_of(x.event) < outage.period]:
+            yield from self._of_initiators(brief, failed)
         if len(failed) > 1 and (pair := self._forbidden_among(failed)):
             yield (
                 f"the logic rules out {' and '.join(pair)} together, so reporting both removes "
@@ -51,17 +55,36 @@ class ConditionDoubts:
                     f"'{other}' is computed from '{event}', and keeps its value; give it its own "
                     "with --failed or --degraded"
                 )
+        if event in self._parts and (place := self._in_weights.get(event)):
+            yield f"{place} is computed from '{event}', and keeps its value; use the event there"
 
     @cached_property
-    def _computed_from(self) -> dict[str, list[str]]:
+    def _parts(self) -> set[str]:
         """An event that others are computed from is an alias of the parameter of its name."""
-        events, found = self._model.basic_events, defaultdict(list)
-        parts = {
+        return {
             name
-            for name, event in events.items()
+            for name, event in self._model.basic_events.items()
             if event.expression
             and (event.expression.op, event.expression.name) == ("parameter", name)
         }
+
+    @cached_property
+    def _in_weights(self) -> dict[str, str]:
+        """For each parameter that a path's frequency or collected values use, one such place."""
+        origins = dict.fromkeys(path.origin for path in self._paths)
+        steps = dict.fromkeys(item.step for path in self._paths for item in path.collected)
+        places = [(f"the frequency of '{x.name}'", x.frequency) for x in origins]
+        places += [(f"the value collected at {x.where}", x.expression) for x in steps]
+        return {
+            name: place
+            for place, expression in places
+            if expression
+            for name in parameters_under(self._model, expression)
+        }
+
+    @cached_property
+    def _computed_from(self) -> dict[str, list[str]]:
+        events, parts, found = self._model.basic_events, self._parts, defaultdict(list)
         for name in sorted(self._names & events.keys()) if parts else ():
             expression = events[name].expression
             if expression and not (expression.op == "parameter" and expression.name in parts):
@@ -108,19 +131,21 @@ class ConditionDoubts:
                 found.update(beside, (reference.name for own in below for reference in own))
         return found
 
-    def _of_initiators(self, changed: Sequence[str], failed: Collection[str]) -> Iterator[str]:
+    def _of_initiators(self, brief: Sequence[str], failed: Collection[str]) -> Iterator[str]:
+        """`brief` events are changed for less than the period."""
         advice = (
             "the measure is the whole conditional probability, and no duration; use --initiator"
         )
-        for event in changed:
+        for event in brief:
             if event in self._model.initiators or unit_of_event(self._model, event) == "years-1":
                 yield f"'{event}' is a frequency. If it happened, {advice}"
         graph, terms = self._engine.terms.graph, self._engine.terms
         for name, literal, nodes in self._start_gates:
             true = {node: TRUE for node in nodes if terms.key(node).event in failed}
-            if true and graph.substitute([literal], true) == [TRUE]:
+            causes = {terms.key(node).event for node in true}.intersection(brief)
+            if causes and graph.substitute([literal], true) == [TRUE]:
                 yield f"this failure is the initiating event '{name}' itself, so {advice}"
-            elif only := sorted({terms.key(node).event for node in true} - self._in_responses):
+            elif only := sorted(causes - self._in_responses):
                 yield (
                     f"'{only[0]}' only helps to cause the initiating event '{name}', so it may "
                     "stand for a year's failures; if so, give a --duration equal to --period"

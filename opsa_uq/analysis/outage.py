@@ -59,6 +59,10 @@ class Outage:
         """For how long some condition holds."""
         return sum(span.hours for span in self.spans()) if self.conditions else self.duration or 0
 
+    def hours_of(self, event: str) -> float:
+        spans = self.spans()
+        return sum(x.hours for x in spans if any(c.event == event for c in x.conditions))
+
     @staticmethod
     def _distinct(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
         """An event that is both failed and degraded is failed."""
@@ -92,7 +96,7 @@ class Outage:
     def change(self, engine: Engine, target: Target) -> Change:
         """`conditional` is averaged over the time that some condition holds."""
         terms, spans = engine.terms, self.spans()
-        changes = [changed(engine, target, span.conditions).terms() for span in spans]
+        changes = [changed(engine, target, span.conditions).terms for span in spans]
         if self.initiator:
             return Change(changes[0].conditional, engine.risk(target), changes[0].conditional)
 

@@ -14,16 +14,20 @@ from opsa_uq.propagate.band import Band
 _MARGIN = 2.0
 # A fall by this share of the baseline may be rounding alone.
 _ROUNDING = 1e-12
+_OVERFULL = "events that a rule makes exclusive may add to more than 1, and one is then cut"
 
 
-def side_of(band: Band, threshold: float, assurance: float) -> str:
-    """What the numbers alone say. Only `judge` may put it in a record."""
+def side_of(band: Band, threshold: float, assurance: float, unknown: float = 0.0) -> str:
+    """What the numbers alone say. Only `judge` may put it in a record.
+
+    With the probability `unknown`, the increase may be anything above what the band has.
+    """
     belief, plausibility = band.exceedance(threshold)
     # The error of a proportion at the limit itself, which stratified sampling does not exceed.
     margin = -1e-12
     if band.effective_samples:
         margin = _MARGIN * math.sqrt(assurance * (1 - assurance) / band.effective_samples)
-    if plausibility <= 1 - assurance - margin:
+    if plausibility + unknown <= 1 - assurance - margin:
         return "not-precursor"
     return "precursor" if belief >= assurance + margin else "undecided"
 
@@ -39,19 +43,18 @@ def judge(
 
     "Not a precursor" is withheld if there is any doubt that the question was the one meant.
     """
-    threshold = question.job.options.thresholds[0]
+    record["threshold"] = threshold = question.job.options.thresholds[0]
     record["failed"] = list(dict.fromkeys(condition.event for condition in outage.conditions))
     record["point_exceeds"] = record["point"] > threshold
     record["assurance"] = outage.assurance
     record["verdict"] = side_of(band, threshold, outage.assurance) if band else None
     reasons = [*doubts, *question.doubts(outage), *(band.doubts if band else ())]
     unsaid = list(question.of_a_success)
-    if record["point"] < -_ROUNDING * record.get("baseline", 0):
-        # A failure often lowers one sequence, by raising another.
-        (unsaid if question.target.kind == "sequence" else reasons).append(
-            f"{', '.join(record['failed'])} lowers '{record['target']}', so the event may stand "
-            "for a success, or the logic may rule it out"
-        )
+    # A failure often lowers one sequence, by raising another.
+    (unsaid if question.target.kind == "sequence" else reasons).extend(
+        _falls(record, question, outage)
+    )
+    unknown = question.overfull(outage)
     if not outage.screened:
         question.job.warnings.update(dict.fromkeys(reasons))
     elif reasons:
@@ -61,8 +64,11 @@ def judge(
             "workbook says why, as does a run with --failed"
         )
     reasons += unsaid
-    if reasons and record["verdict"] == "not-precursor":
-        record.update(verdict="undecided", withheld=reasons)
+    if band and record["verdict"] == "not-precursor":
+        overfull = side_of(band, threshold, outage.assurance, unknown) != "not-precursor"
+        if withheld := list(dict.fromkeys([*reasons, *[_OVERFULL] * overfull])):
+            record.update(verdict="undecided", withheld=withheld)
+    _warn_of_smaller_thresholds(record, band, question, unknown)
     if outage.initiator:
         record["initiator"] = outage.initiator
         return
@@ -72,9 +78,42 @@ def judge(
         def reached_after(increase: float) -> float:
             return hours * threshold / increase if increase > 0 else math.inf
 
+        sure = outage.assurance + unknown
         record["allowed_duration"] = {
             # Where the question is in doubt, no time is known to be safe.
-            "lower": 0.0 if reasons else reached_after(band.quantile(outage.assurance)[1]),
+            "lower": 0.0 if reasons or sure > 1 else reached_after(band.quantile(sure)[1]),
             "point": reached_after(record["point"]),
             "upper": reached_after(band.quantile(1 - outage.assurance + 1e-9)[0]),
         }
+
+
+def _falls(record: Record, question: Question, outage: Outage) -> list[str]:
+    """Each stretch of time is looked at alone, since a fall in one would hide a rise in another."""
+    least = -_ROUNDING * record.get("baseline", 0)
+    fallen = [
+        [condition.event for condition in span.conditions]
+        for span, increase in question.increases_by_span(outage)
+        if increase < least
+    ]
+    return [
+        f"{', '.join(events)} lowers '{record['target']}', so the event may stand for a success, "
+        "or the logic may rule it out"
+        for events in fallen or [record["failed"]] * (record["point"] < least)
+    ]
+
+
+def _warn_of_smaller_thresholds(
+    record: Record, band: Band | None, question: Question, unknown: float
+) -> None:
+    def is_cleared(threshold: float) -> bool:
+        if band is None:
+            return bool(record["point"] <= threshold)
+        return side_of(band, threshold, record["assurance"], unknown) == "not-precursor"
+
+    first, *others = question.job.options.thresholds
+    for other in others if record["verdict"] != "precursor" else ():
+        if other < first and not is_cleared(other):
+            question.job.warn(
+                f"verdicts are at the first --threshold, {first:g}, and a result here would not be "
+                f"cleared at {other:g}; give that one first for a verdict on it"
+            )

@@ -72,6 +72,11 @@ class Effects:
             found[node] = terms.apply("blend", added, own, terms.constant(1))
         return {node: term for node, term in found.items() if term != terms.key(node).probability}
 
+    def degraded_draws(self) -> list[tuple[str, Drawn]]:
+        """The exclusive events that have to make room for a degraded one."""
+        touched = (x for x in self._exclusions if self._degraded.keys() & x.partners.keys())
+        return [item for x in touched for item in x.given(self._states, self._degraded).items()]
+
     def _redrawn(self) -> list[tuple[Drawn, Drawn]]:
         return [
             (exclusion.events[name], drawn)

@@ -61,7 +61,13 @@ def closing(records: Sequence[Record]) -> str:
         return f"Each of these {len(records):,} targets stands alone; they were not added."
     counts = Counter(record["verdict"] for record in records)
     said = [f"{counts[key]:,} {text.lower()}" for key, text in _OPENINGS.items() if counts[key]]
-    return f"Each target alone: {', '.join(said)}. Their sum was not judged."
+    return f"Each target alone{_at(last)}: {', '.join(said)}. Their sum was not judged."
+
+
+def _at(record: Record) -> str:
+    """Which threshold a verdict is at. A stored result may name it only under `exceedance`."""
+    stated = record if "threshold" in record else record["exceedance"][0]
+    return f" at the threshold {figure(stated['threshold'])}"
 
 
 def _of_risk(record: Record) -> str:
@@ -83,10 +89,23 @@ def _of_precursor(record: Record) -> str:
     if record["verdict"] is None:
         return f"No verdict: {subject} was not bounded; {point}."
     if reasons := record.get("withheld"):
-        return f"No verdict, as {reasons[0]}. For {subject}, {point}."
+        return f"No verdict{_at(record)}, as {reasons[0]}. For {subject}, {point}."
+    first, *others = record["exceedance"]
+    said = _at_first(
+        record, subject, point, _OPENINGS[record["verdict"]] + _at(record) * bool(others)
+    )
+    for other in others if record["verdict"] != "precursor" else ():
+        if other["threshold"] < first["threshold"]:
+            chance = " to ".join(
+                dict.fromkeys(map(percent, (other["belief"], other["plausibility"])))
+            )
+            said += f" The probability that it exceeds {figure(other['threshold'])} is {chance}."
+    return said
+
+
+def _at_first(record: Record, subject: str, point: str, opening: str) -> str:
     first = record["exceedance"][0]
     threshold = figure(first["threshold"])
-    opening = _OPENINGS[record["verdict"]]
     if "cdf" not in record and "point_bounds" not in record:
         side = "above" if record["point_exceeds"] else "not above"
         return f"{opening}: {subject} is {figure(record['point'])}, which is {side} {threshold}."

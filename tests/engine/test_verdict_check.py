@@ -288,3 +288,157 @@ def test_rules_that_were_not_exact_get_no_verdict(tmp_path, monkeypatch):
     assert opsa_uq.precursor(model, "d", "1h")["TOP"].verdict == "not-precursor"
     monkeypatch.setattr(minimal, "_EXACT_ROWS", 0)
     assert "rules to be exact" in withheld(opsa_uq.precursor(model, "d", "1h"))
+
+
+def window(event, duration, **keys):
+    return {"event": event, "duration": duration, **keys}
+
+
+PART = '<parameter name="pump"/>'
+ALIAS = brute.events(pump=PART, rare=1e-9) + parameter("pump", 1e-3)
+HOUSE = '<define-house-event name="h"><constant value="true"/></define-house-event>'
+
+
+def test_a_computed_event_must_be_changed_for_as_long_as_its_part(tmp_path):
+    body = brute.gates(TOP=("or", ("and", "train", "b"), ("and", "pump", "rare"))) + ALIAS
+    model = load(tmp_path, body + brute.events(train=f"<add>{PART}{PART}</add>", b=1e-3))
+    found = opsa_uq.precursor(model, conditions=[window("pump", "30d"), window("train", "1h")])
+    assert "'train' is computed from 'pump'" in withheld(found)
+
+
+@pytest.mark.parametrize(("frequency", "factor"), [(PART, 0.01), (0.01, PART)])
+def test_a_part_of_a_frequency_or_a_collected_value_gets_no_verdict(tmp_path, frequency, factor):
+    body = (
+        ALIAS + initiator("I", "T", 1) + tree("T", collect(("and", "pump", "rare")) + end("A"), "A")
+    )
+    body += initiator("J", "U", frequency) + tree("U", scale(factor) + end("B"), "B")
+    found = opsa_uq.precursor(load(tmp_path, body), "pump", "72h", targets="total")
+    assert "is computed from 'pump'" in withheld(found)
+
+
+def test_a_long_condition_does_not_excuse_a_brief_initiator(tmp_path):
+    start = '<define-initiating-event name="I" event-tree="T"><gate name="G"/>'
+    start += "</define-initiating-event>"
+    model = load(tmp_path, LOGIC + start + tree("T", collect("F") + end("CD"), ["CD"]))
+    conditions = [window("c", "24h"), window("a", "1y", probability=0.011)]
+    found = opsa_uq.precursor(model, conditions=conditions, targets="total")
+    assert "is the initiating event 'I' itself" in withheld(found)
+
+
+def test_a_fall_in_one_window_does_not_hide_a_rise_in_another(tmp_path):
+    body = brute.gates(TOP=("or", ("and", "a", "b"), ("and", "x", "h"))) + HOUSE
+    model = load(tmp_path, body + brute.events(a=0.01, b=0.01, x=1e-3))
+    pump = window("a", "72h")
+    assert opsa_uq.precursor(model, conditions=[pump])["TOP"].point == approx(8.13e-5, rel=1e-3)
+    conditions = [pump, window("h", "710h", start="100h", state=False)]
+    found = opsa_uq.precursor(model, conditions=conditions)
+    assert withheld(found).startswith("h lowers 'TOP'")
+
+
+def linked(steps, frequency, shared=""):
+    """J's tree takes some steps, and then links to I's."""
+    first = tree("T", shared + collect("F") + end("CD"), ["CD"]) + initiator("I", "T", 1)
+    second = tree("U", steps + end("ON"), {"ON": '<event-tree name="T"/>'})
+    return LOGIC + first + second + initiator("J", "U", frequency)
+
+
+def test_degrading_an_event_below_what_a_tree_sets_gets_no_verdict(tmp_path):
+    harsh = f'<set-basic-event name="a">{brute.number(0.5)}</set-basic-event>'
+    model = load(tmp_path, linked(harsh, 0.224))
+
+    def degraded(probability, duration):
+        conditions = [window("a", duration, probability=probability)]
+        return opsa_uq.precursor(model, conditions=conditions, targets="total")
+
+    assert "degrading it to 0.1 removes risk" in withheld(degraded(0.1, "30d"))
+    assert degraded(0.6, "1h")["total"].verdict == "not-precursor"
+
+
+def test_a_link_to_a_tree_that_collects_a_frequency_gets_no_verdict(tmp_path):
+    model = load(tmp_path, linked("", 0.1, scale(YEARLY[0])) + YEARLY[1])
+    found = opsa_uq.precursor(model, "a", "72h", targets="total")
+    assert "multiplies the frequency that 'J' already has" in withheld(found)
+    assert opsa_uq.precursor(model, "a", "72h", targets="I")["I"].verdict == "not-precursor"
+
+
+def test_an_average_over_phases_is_said(tmp_path):
+    off = '<set-house-event name="h"><constant value="false"/></set-house-event>'
+    phases = (
+        f'<define-alignment name="Y"><define-phase name="POWER" time-fraction="0.99">{off}'
+        '</define-phase><define-phase name="OPEN" time-fraction="0.01"/></define-alignment>'
+    )
+    model = load(tmp_path, LOGIC + HOUSE + brute.gates(TOP=("and", "F", "h")) + phases)
+    for target, share in (("TOP", 0.01), ("TOP@OPEN", 1)):
+        found = opsa_uq.precursor(model, "a", "72h", targets=target)
+        assert found[target].point == approx(share * 0.0099 * 72 / 8760)
+        assert any("averaged over the phases" in x for x in found.warnings) == (share < 1)
+
+
+def exclusive(tmp_path, entries=None, **values):
+    """Only n, which is drawn after m, bears on the target."""
+    body = brute.gates(TOP=("and", "a", "b", "n")) + Rule(("and", "m", "n"), (), False).xml("s")
+    values = {"a": 0.0, "b": 1e-5, "m": 0.9, "n": 0.05} | values
+    return load(tmp_path, body + brute.events(**values) + parameter("x", 0.5), entries)
+
+
+def sometimes(value, share):
+    masses = [1 - share, share]
+    return {"kind": "discrete", "values": [0.05, value], "masses": masses, "estimate": 0.05}
+
+
+@pytest.mark.parametrize("epistemic", ["independent", "strong", "unknown"])
+@pytest.mark.parametrize(
+    "entry",
+    [
+        sometimes(0.9, 0.3),
+        {"kind": "interval", "lower": 0.01, "upper": 0.9, "estimate": 0.05},
+        {"kind": "lognormal", "mean": 0.08, "error-factor": 5},
+    ],
+)
+def test_exclusive_events_that_may_add_to_over_one_get_no_verdict(tmp_path, entry, epistemic):
+    # The increase passes the threshold once n passes 0.2, and m leaves it only 0.1.
+    model = exclusive(tmp_path, {"n": entry})
+    case = {"duration": "0.5y", "epistemic": epistemic, "samples": 500}
+    found = opsa_uq.precursor(model, "a", **case)
+    assert "may add to more than 1" in withheld(found)
+    assert any(x.startswith("'n'") and "add to more than 1" in x for x in found.warnings)
+    assert opsa_uq.screen(model, top="all", **case)["a"].verdict == "undecided"
+
+
+def test_a_rare_cut_counts_as_exceeding_the_threshold(tmp_path):
+    values = {"values": [0.02, 0.04, 0.08, 0.9], "masses": [0.9, 0.06, 0.01, 0.03]}
+    model = exclusive(tmp_path, {"n": {"kind": "discrete", "estimate": 0.02, **values}}, b=5e-6)
+    found = opsa_uq.precursor(model, "a", "1y")
+    assert found["TOP"].verdict == "not-precursor"
+    assert any("a probability of up to 0.03." in x for x in found.warnings)
+    assert found["TOP"]["allowed_duration"]["lower"] == approx(8760 * 1e-6 / (5e-6 * 0.1))
+    assert opsa_uq.precursor(model, "a", "1y", assurance=0.98)["TOP"].verdict == "undecided"
+
+
+def test_shares_that_add_to_one_are_not_cut(tmp_path):
+    rest = f"<sub>{brute.number(1)}{YEARLY[0]}</sub>"
+    entries = {"x": {"kind": "interval", "lower": 0.1, "upper": 0.9}}
+    found = opsa_uq.precursor(exclusive(tmp_path, entries, m=rest, n=YEARLY[0]), "a", "72h")
+    assert (found["TOP"].verdict, list(found.warnings)) == ("not-precursor", [])
+
+
+def test_a_degraded_event_that_leaves_its_partner_too_little_gets_no_verdict(tmp_path):
+    model = exclusive(tmp_path, m=0.1, n=0.5)
+    for probability, verdict in ((0.4, "precursor"), (0.95, "undecided")):
+        conditions = [{"event": "m", "probability": probability}]
+        assert opsa_uq.precursor(model, "a", "1y", conditions=conditions)["TOP"].verdict == verdict
+
+
+@pytest.mark.parametrize("entries", [None, {"b": {"kind": "interval", "error-factor": 2}}])
+def test_the_verdict_names_its_threshold(tmp_path, entries):
+    model, case = load(tmp_path, LOGIC, entries), {"duration": "72h", "targets": "F"}
+    found = opsa_uq.precursor(model, "a", thresholds=[1e-3, 1e-6], **case)
+    assert (found["F"].verdict, found["F"]["threshold"]) == ("not-precursor", 1e-3)
+    assert found["F"]["conclusion"].startswith("Not a precursor at the threshold 1e-3:")
+    assert found["F"]["conclusion"].endswith("The probability that it exceeds 1e-6 is 100%.")
+    for thresholds, warns in (([1e-3, 1e-6], True), ([1e-6, 1e-3], False), ([1e-2, 1e-3], False)):
+        for results in (
+            opsa_uq.precursor(model, "a", thresholds=thresholds, **case),
+            opsa_uq.screen(model, thresholds=thresholds, top=0, **case),
+        ):
+            assert any("would not be cleared at" in x for x in results.warnings) == warns

@@ -89,7 +89,7 @@ def analyses(model_file, pytestconfig, tmp_path_factory):
         "sequences": lambda: opsa_uq.precursor(plant, "AFW-TDP-FS", "72h", **few),
         "initiator": lambda: opsa_uq.precursor(plant, initiator="LOOP", targets="total", **few),
         "project": lambda: opsa_uq.precursor(
-            project, "PUMP", "1h", cause="potential-ccf", thresholds=0.1
+            project, "PUMP", "1h", cause="potential-ccf", thresholds=[0.1, 1e-6]
         ),
         "strong": lambda: opsa_uq.precursor(
             model, "PUMP", "1y", epistemic="strong", thresholds=0.26, **few

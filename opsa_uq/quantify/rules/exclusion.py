@@ -26,6 +26,8 @@ class Drawn(NamedTuple):
     draw: int
     #: That probability before it is cut off at 1.
     uncut: int
+    #: By how much the event's probability passes what its earlier partners leave.
+    excess: int
 
 
 def connected(pairs: Iterable[tuple[str, str]]) -> list[Partners]:
@@ -68,6 +70,11 @@ class Exclusion:
         }
         self.events = self._law(self.probabilities)
 
+    @property
+    def uncertain_draws(self) -> list[tuple[str, Drawn]]:
+        """Plain numbers were checked when the events were made exclusive."""
+        return [(name, x) for name, x in self.events.items() if self._terms.value(x.excess) is None]
+
     def _law(self, probabilities: Mapping[str, int]) -> dict[str, Drawn]:
         terms, graph = self._terms, self._terms.graph
         found: dict[str, Drawn] = {}
@@ -75,12 +82,14 @@ class Exclusion:
             earlier = [other for other in found if self._drawn and other in self.partners[name]]
             free = graph.all_of(found[other].literal ^ 1 for other in earlier)
             uncut = draw = probability
+            excess = terms.constant(0)
             if earlier:
                 chance = self._none_of(earlier, found, probabilities, free)
                 uncut = terms.apply("ratio", probability, terms.probability(chance))
                 draw = terms.probability(uncut)
+                excess = terms.apply("sub", probability, terms.probability(chance))
             variable = terms.variable(name, draw)
-            found[name] = Drawn(graph.all_of((variable, free)), variable, draw, uncut)
+            found[name] = Drawn(graph.all_of((variable, free)), variable, draw, uncut, excess)
         return found
 
     def _none_of(
@@ -121,7 +130,7 @@ class Exclusion:
         law = self._law(first | rest)
         for name, state in known.items():
             literal, draw = TRUE if state else FALSE, self._terms.constant(state)
-            law[name] = Drawn(literal, literal, draw, draw)
+            law[name] = Drawn(literal, literal, draw, draw, self._terms.constant(0))
         return law
 
     def clashes(self, failed: Collection[str]) -> list[tuple[str, str]]:
