@@ -10,6 +10,7 @@ import numpy as np
 
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import Options
+from opsa_uq.analysis.overfull import overfull_share
 from opsa_uq.analysis.propagating import propagation_of
 from opsa_uq.analysis.sampling_warnings import refuse_too_many_samples, warn_of_sampling
 from opsa_uq.errors import InputError
@@ -90,6 +91,10 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
     others = [term for quantity in quantities for term in quantity.others.values()]
     program = engine.compile(drawn + others, _evaluations(job) if uncertain else 1)
     engine.program = program
+    if draws := [draw for x in engine.quantifier.rules.exclusions for draw in x.uncertain_draws]:
+        used = set(engine.terms.cone(drawn))
+        draws = [item for item in draws if item[1].draw in used]
+        overfull_share(job, engine.quantifier, engine.dependence, draws)
     points = _points(engine, write, program, len(gates))
     sampled = program.only(range(len(drawn))) if others else program
     run = _propagation(engine, sampled)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from opsa_uq.report.sentences import Record, percent, span
+from opsa_uq.report.sentences import Record, figure, percent, span
 
 #: How many rows a table of leading items shows.
 ROWS = 10
@@ -18,6 +18,10 @@ class Table(NamedTuple):
 
 
 Part = Table | str
+
+
+def verdict_column(record: Record) -> str:
+    return "verdict" + (f" at {figure(record['threshold'])}" if "threshold" in record else "")
 
 
 def bounds(bounds: Record | None) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from opsa_uq.report.parts import Table, bounds, chance
+from opsa_uq.report.parts import Table, bounds, chance, verdict_column
 from opsa_uq.report.sentences import Record, figure, percent
 
 
@@ -33,7 +33,9 @@ def overview(records: Sequence[Record], command: str) -> Table:
                 chance(x) for x in records
             ]
     if command != "evaluate":
-        columns["verdict"] = [x["verdict"] or "point value only" for x in records]
+        columns[verdict_column(records[0] if records else {})] = [
+            x["verdict"] or "point value only" for x in records
+        ]
     if command == "screen" and any("allowed_duration" in x for x in records):
         allowed = (x.get("allowed_duration") for x in records)
         columns["hours surely allowed"] = [figure(x["lower"]) if x else "-" for x in allowed]

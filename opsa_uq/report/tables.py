@@ -7,7 +7,7 @@ from typing import Any
 
 from opsa_uq.report.inputs import input_table, value_table
 from opsa_uq.report.method import method_sentence
-from opsa_uq.report.parts import ROWS, Part, Table
+from opsa_uq.report.parts import ROWS, Part, Table, verdict_column
 from opsa_uq.report.rankings import importance_table, overview
 from opsa_uq.report.sentences import Record, closing, figure, percent, span
 from opsa_uq.report.width import width_tables
@@ -163,7 +163,7 @@ def _comparison(records: Sequence[Record]) -> Iterator[Part]:
             "ratio",
             "d",
             "ratio",
-            *["verdict"] * judged,
+            *[verdict_column(own[0])] * judged,
         ]
         yield Table(
             f"{target}: assumptions side by side; ratios are to the first row", columns, rows

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from opsa_uq.report.parts import ROWS, Part, Table, bounds, chance
+from opsa_uq.report.parts import ROWS, Part, Table, bounds, chance, verdict_column
 from opsa_uq.report.sentences import Record, percent
 
 
@@ -21,7 +21,7 @@ def _readings(record: Record, readings: Sequence[Record]) -> Table:
     if record["exceedance"]:
         columns["P(above)"] = [chance(x) for x in every]
     if "verdict" in record:
-        columns["verdict"] = [x["verdict"] for x in every]
+        columns[verdict_column(record)] = [x["verdict"] for x in every]
     rows = list(zip(*columns.values(), strict=True))
     return Table("Other readings of the inputs", list(columns), rows)
 

@@ -37,7 +37,10 @@ def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: 
                 if title not in columns:
                     columns[title] = ["-"] * len(records)
                 columns[title][at] = text
-    columns["Verdict"] = [VERDICTS.get(x.get("verdict", ""), "-") for x in records]
+    at_first = [f" at {format_number(x['threshold'])}" for x in records[:1] if "threshold" in x]
+    columns["".join(["Verdict", *at_first])] = [
+        VERDICTS.get(x.get("verdict", ""), "-") for x in records
+    ]
     columns["#Hours allowed"] = [_allowed(x.get("allowed_duration")) for x in records]
     return table_of(columns, shown)
 

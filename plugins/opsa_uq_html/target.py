@@ -62,9 +62,11 @@ def situation(record: Record) -> str:
 
 def verdict_rule(record: Record) -> str:
     assurance = record.get("assurance", 0.95)
+    value = f" of {format_number(record['threshold'])}" if "threshold" in record else ""
     return (
         f"A case is a precursor if it is at least {format_percent(assurance)} sure to exceed the "
-        f"threshold, and is not one if that chance is at most {format_percent(1 - assurance)}."
+        f"threshold{value}, and is not one if that chance is at most "
+        f"{format_percent(1 - assurance)}."
     )
 
 

@@ -26,8 +26,8 @@ _CURVES = {
 }
 _NAMING = {"name", "target", "event", "events", "failed", "sequence", "initiating-event"}
 _FACTS = (
-    "quantity", "verdict", "assurance", "initiator", "duration", "baseline", "conditional",
-    "point_bounds", "allowed_duration", "approximations", "indicators", "ratios",
+    "quantity", "verdict", "threshold", "assurance", "initiator", "duration", "baseline",
+    "conditional", "point_bounds", "allowed_duration", "approximations", "indicators", "ratios",
 )  # fmt: skip
 
 

@@ -442,3 +442,16 @@ def test_the_verdict_names_its_threshold(tmp_path, entries):
             opsa_uq.screen(model, thresholds=thresholds, top=0, **case),
         ):
             assert any("would not be cleared at" in x for x in results.warnings) == warns
+
+
+def test_evaluate_warns_of_a_cut_event(tmp_path):
+    model = exclusive(tmp_path, {"n": sometimes(0.9, 0.3)}, a=0.1)
+    assert any(
+        "a probability of up to 0.3." in x
+        for x in opsa_uq.evaluate(model, rules="cut-sets").warnings
+    )
+
+
+def test_a_table_of_verdicts_names_their_threshold(tmp_path):
+    found = opsa_uq.screen(load(tmp_path, LOGIC), "72h", targets="F", thresholds=[1e-3, 1e-6])
+    assert "verdict at 1e-3" in repr(found)
