@@ -61,6 +61,8 @@ class _Means:
         self._open = [at for at, band in self.bands.items() if np.isfinite(band.mean()).any()]
         self._linear = Linearity(run.program, run.terms, self._plan)
         self._imprecise = sample.logs is not None and not np.array_equal(*sample.logs)
+        #: Whether the first sample's errors say nothing of what it missed.
+        self._blind = False
 
     def integrate(self) -> None:
         linear = [at for at in self._open if not self._linear.kept([at], self._gates)]
@@ -90,6 +92,9 @@ class _Means:
         space = Space(self._plan)
         cheap = space.cost(run.program) * count <= _EFFORT
         heavy = self._heavy(space, 1 / math.sqrt(count))
+        # Neither the sample nor the probe is likely to hold several rare values at once.
+        if cheap and (self._gates or self._plan.precise) and space.mass_beyond_jumps() * count < 1:
+            heavy, self._blind = self._open, True
         # A large model's many sequences are not worth a second sample, unless their total is.
         if heavy and (cheap or len(self.bands) <= _MOST_AIMED_AT or heavy[-1] == max(self.bands)):
             self._draw_again(heavy[::-1][: _MOST_STORED // min(count, _MOST_SAMPLES)])
@@ -180,7 +185,7 @@ class _Means:
         with np.errstate(invalid="ignore"):
             agree = abs(np.subtract(new.mean(), old.mean())) <= 2 * np.hypot(before, after)
             worse = (after > 2 * before).any() and not (before > 2 * after).any()
-            if agree.all() and worse and not old.rough:
+            if agree.all() and worse and not (old.rough or self._blind):
                 return
             parts = np.nan_to_num(abs(bounds) * mixes[0], posinf=0)
         reached = np.array(list(new.method.get("attained", ends(*new.mean())).values()))

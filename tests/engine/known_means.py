@@ -282,6 +282,38 @@ def evidence_for_two_rare_atoms_at_once():
     return rare_mode(train, study, top, np.array([1 - 1e-10, 1e-10]))
 
 
+def rare_together(count, rare, usual, data=None):
+    """An AND that `count` rare values make likely only together, beside 20 others of value `usual`.
+
+    The first is shared by two events, so that the mean cannot be integrated.
+    """
+    names, others = [f"a{k}" for k in range(count)], [f"v{k}" for k in range(20)]
+    body = gates(TOP=("or", ("and", "b", *names), *others)) + plain(*others)
+    body += using("p0", "a0", "b") + "".join(using(f"p{k}", f"a{k}") for k in range(1, count))
+    study = {"p*": atoms([0, 0.8], [1 - rare, rare])}
+    study["v*"] = {"kind": "uniform", "lower": usual * 0.999, "upper": usual * 1.001}
+    top = 1 - np.array([1, 1 - 0.8 ** (count + 1)]) * (1 - usual) ** 20
+    masses = np.array([1 - rare**count, rare**count])
+    if data is None:
+        return body, study, masses @ top
+    return body, [study, seen(TOP=data)], posterior_mean(top, masses, *data)
+
+
+@case
+def five_rare_atoms_at_once():
+    return rare_together(5, 0.03, 1e-9)
+
+
+@case
+def evidence_for_five_rare_atoms_at_once():
+    return rare_together(5, 0.05, 1e-3, (6, 20))
+
+
+@case
+def evidence_for_a_mode_under_one_sample():
+    return rare_together(3, 0.01, 1e-3, (4, 20))
+
+
 @case
 def evidence_for_a_rare_source_between_two():
     spans, weights = [(1e-3, 2e-3), (0.2, 0.3), (0.98, 0.99)], [0.7, 1e-7, 0.3]

@@ -213,6 +213,20 @@ def test_a_verdict_is_withheld_only_where_a_mode_may_be_missed(tmp_path):
     assert any("may have been missed" in warning for warning in results.warnings)
 
 
+def test_a_mode_that_only_five_rare_values_reach_counts_in_a_verdict(tmp_path):
+    """It holds 3e-7 of the prior and a fifth of the posterior, and all of the risk."""
+    body, study, _ = known_means.rare_together(5, 0.05, 1e-3, (7, 20))
+    body += gates(RISK=("and", "x", "a0", "a1", "a2", "a3", "a4")) + events(x=0.01)
+    top = 1 - np.array([1, 1 - 0.8**6]) * 0.999**20
+    masses = np.array([1, 0.05**5]) * stats.binom.pmf(7, 20, top)
+    for seed in range(2):
+        result = opsa_uq.precursor(
+            load(tmp_path, body, study), "x", 72, targets="RISK", seed=seed, explain=False
+        )["RISK"]
+        assert result.exceedance(1e-6) == approx([masses[1] / masses.sum()] * 2, rel=0.1)
+        assert result.verdict == "undecided"
+
+
 def test_a_posterior_beyond_the_last_level_gets_the_whole_range(tmp_path):
     body = gates(TOP=("or", "a")) + events(a=1e-3)
     study = [{"a": lognormal(1e-3, 3)}, seen(TOP=(900, 1000))]

@@ -30,6 +30,7 @@ _WATCHED = 100
 _BADLY = 8.0
 _LEAST_SHARE = 1e-4
 _GOOD_ENOUGH = 0.4
+_JOINT_SHARE = 0.15
 
 
 class Fit(NamedTuple):
@@ -57,6 +58,8 @@ class Fitting:
         self._seeds = int(np.clip(budget // 200, 4, 24))
         self._modes = self._scanning(self._cuts)
         self._target: Callable[[Array], Array]
+        #: The modes that several streams reach only together.
+        self._joint = Normals.prior(len(space)).chosen([])
         #: The heaviest points of each round, their bounds, and their log weights under the prior.
         self._watched: list[tuple[Array, Array, Array]] = []
 
@@ -94,7 +97,11 @@ class Fitting:
             if self._left < self._size:
                 break
         # A small mode gets more than its mass, because that mass is known least well.
-        return Fit(normals._replace(shares=normals.shares**0.8).scaled(1), efficiency, self._target)
+        normals = normals._replace(shares=normals.shares**0.8).scaled(1)
+        if len(self._joint.shares):
+            # Once a round's few points all miss such a mode, no later round finds it again.
+            normals = normals.joined(self._joint.scaled(_JOINT_SHARE)).scaled(1)
+        return Fit(normals, efficiency, self._target)
 
     def _scanning(self, cuts: Array) -> Modes:
         return Modes(self._space, lambda points: self._target(self._bounds(points)), cuts)
@@ -129,7 +136,13 @@ class Fitting:
         # Every stream is scanned, even past the budget: hundreds may each have a tail of their own.
         affordable = (cuts for cuts in (SMOOTH, COARSE) if streams * len(cuts) <= self._left)
         axes = self._scanning(next(affordable, UPPER_TAIL)).along_axes(known)
-        return axes.joined(self._modes.near(np.hstack(seeds), known.joined(axes)))
+        found = axes.joined(self._modes.near(np.hstack(seeds), known.joined(axes)))
+        if self._cuts is SMOOTH and self._space.mass_beyond_jumps() < 1:
+            # What the other seeds found is left out of account, so that it is kept all the same.
+            self._joint = self._modes.near(
+                self._modes.joint_seeds(self._random), known.joined(axes)
+            )
+        return found.joined(self._joint)
 
     def _badly_covered(self, known: Normals) -> Array:
         """The watched points that would add most to the variance."""

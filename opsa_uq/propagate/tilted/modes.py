@@ -2,6 +2,9 @@
 
 From a point that the mixture covers badly, every stream that does not matter there goes back to its
 median. Each of the others is then scanned over its cells, and moved to the missing mass.
+
+A mode that needs several rare values at once has no slope that leads to it, and no point falls
+there by chance. It is reached from the far side: all such values are taken, and most are given up.
 """
 
 from __future__ import annotations
@@ -23,6 +26,10 @@ _MATTERS = 0.2
 _COVERED = 3.0
 _LEAST_MASS = 3e-4
 _BATCH = 32
+# The scores that streams are taken out to together, and the shares of them that a trial gives up.
+_HEIGHTS = np.array([2.0, 3, 4, 5, 6.5, 8])
+_GIVEN_UP = np.array([0, 0.5, 0.5, 0.3, 0.3, 0.2, 0.2, 0.1, 0.1])
+_STARTS_EACH, _THINNINGS = 3, 20
 
 
 class Modes:
@@ -36,6 +43,37 @@ class Modes:
         """The modes that one stream alone reaches."""
         rows = [[row] for row in range(self._streams)]
         return self._climbed(np.zeros((self._streams, self._streams)), rows, known)
+
+    def joint_seeds(self, random: np.random.Generator) -> Array:
+        """Points where a few streams raise the target together, though none does much alone."""
+        count, heights = self._streams, np.array([_HEIGHTS, -_HEIGHTS])
+        alone = np.eye(count)[:, :, None] * heights.ravel()
+        logs = self._finite(np.column_stack([np.zeros(count), alone.reshape(count, -1)]))
+        middle = logs[0]
+        quiet = (abs(logs[1:] - middle) < _MATTERS).reshape(count, *heights.shape).cumprod(axis=2)
+        points = (np.maximum.accumulate(quiet * _HEIGHTS, axis=2) * np.sign(heights)).reshape(
+            count, -1
+        )
+        points = np.unique(points[:, abs(self._finite(points) - middle) > 1], axis=1)
+        points, found = points.repeat(_STARTS_EACH, axis=1), [np.empty((count, 0))]
+        for _ in range(_THINNINGS):
+            if not points.size:
+                break
+            trials = points[..., None] * (
+                random.random((*points.shape, len(_GIVEN_UP))) >= _GIVEN_UP
+            )
+            logs = self._finite(trials.reshape(count, -1)).reshape(trials.shape[1:])
+            good = logs > logs.max(axis=1, keepdims=True) - _MATTERS
+            fewest = np.where(good, np.count_nonzero(trials, axis=0), count + 1).argmin(axis=1)
+            starts = np.arange(len(fewest))
+            points = trials[:, starts, fewest]
+            found = [points[:, logs[starts, fewest] > middle + 1]]
+            points = points[:, abs(logs[starts, fewest] - middle) > 1]
+        return found[0]
+
+    def _finite(self, points: Array) -> Array:
+        """The target, such that two points that it rules out are alike."""
+        return np.fmax(self._target(points), -1e9)
 
     def near(self, seeds: Array, known: Normals) -> Normals:
         count = seeds.shape[1]

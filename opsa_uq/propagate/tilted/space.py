@@ -17,6 +17,7 @@ from opsa_uq.propagate.ranges import blocks
 _ROWS_PER_DRAW = 400
 # With more streams, no exploring point would fall into a thin cell at a jump anyway.
 _MOST_SEARCHED = 300
+_RARE = 0.25
 #: For a program that is too large to scan on every cell: whole scores, or the upper tail alone.
 COARSE = SMOOTH[np.r_[0, 5:66:4, 66]]
 UPPER_TAIL = np.concatenate([[0], levels_of(np.array([1.5, 2.5, 3.5, 4.5, 5.5])), [1]])
@@ -62,6 +63,13 @@ class Space:
 
     def cost(self, program: Program) -> int:
         return program.cost + _ROWS_PER_DRAW * len(self.plan.draws)
+
+    def mass_beyond_jumps(self) -> float:
+        """The mass of the corner where streams have jumped to rare values; 1 unless several do."""
+        jumps = (np.setdiff1d(edges, SMOOTH, assume_unique=True) for edges in self._edges)
+        tails = (min(own[0], 1 - own[-1]) for own in jumps if len(own))
+        rare = [tail for tail in tails if tail < _RARE]
+        return float(np.prod(rare)) if len(rare) > 1 else 1.0
 
     def boxes(self, points: Array) -> tuple[Array, Array]:
         levels = dict(zip(self.streams, levels_of(points), strict=True))
