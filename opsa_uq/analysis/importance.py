@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from opsa_uq.analysis.engine import Answer, Engine, Quantity, Record, answer, su
 from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.indicator_terms import worked_out
 from opsa_uq.analysis.job import Job
+from opsa_uq.analysis.sampling_warnings import warn_of_sampling
 from opsa_uq.analysis.slope_samples import SlopeSamples, affordable_runs, needs_a_run_each
 from opsa_uq.analysis.switches import Replacements, Switchboard, setting_for
 from opsa_uq.arithmetic import OPERATIONS
@@ -32,6 +33,8 @@ _NAMED_CAUSES = 255
 _SMALL_EVENTS, _SMALL_ROWS = 50, 5000
 # Subtracting would lose the risk without an event that carries this share of it.
 _DOMINANT_SHARE, _MOST_DOMINANT = 0.5, 16
+# Over boxes it also widens that risk, so further events get their own for this many rows in all.
+_PULLING_EFFORT = 1e9
 # A slope below this share of the risk needs no narrowing.
 _NEGLIGIBLE = 1e-3
 
@@ -180,7 +183,11 @@ class _Events:
         board, names = self.board, [entry["event"] for entry in entries]
         least = _DOMINANT_SHARE * abs(board.baseline)
         dominant = [name for name in names if -board.change((name, FALSE)) > least][:_MOST_DOMINANT]
-        samples = SlopeSamples(job, board, True, [self._levers[name][1] for name in dominant])
+        if any(x.uncertainty.nature != "probabilistic" for x in job.study.inputs.values()):
+            each = (board.sensitivity.rows + len(board.sensitivity.variables)) * job.options.samples
+            dominant += names[: int(_PULLING_EFFORT / (2 * each))]
+        pulled = [self._levers[name][1] for name in dict.fromkeys(dominant)]
+        samples = SlopeSamples(job, board, True, pulled)
         assert samples.found.total is not None
         if not samples.precise:
             floor = _NEGLIGIBLE * np.median(np.abs(samples.found.total[1]))
@@ -189,13 +196,16 @@ class _Events:
             samples.narrow({lever: size for lever, size in sizes.items() if size > floor})
         for entry, name in zip(entries, names, strict=True):
             parts = self._parts(samples, name)
-            for indicator in indicators:
-                if samples.precise:
-                    values = (_at_points(indicator, {k: x[0] for k, x in parts.items()}),) * 2
-                else:
-                    values = _over_boxes(indicator, parts)
+            if samples.precise:
+                points = {key: ends[0] for key, ends in parts.items()}
+                found = [(_at_points(indicator, points),) * 2 for indicator in indicators]
+            else:
+                found = _over_boxes(indicators, parts, self._is_plain(name))
+            for indicator, values in zip(indicators, found, strict=True):
                 measure = entry["measures"][indicator.name]
-                measure |= summary(samples.band(values), job.options)
+                measure |= summary(band := samples.band(values), job.options)
+                # As in a single run, a warning names the indicator, and so is given only once.
+                warn_of_sampling(job, [indicator.name], [band])
 
     def _parts(self, samples: SlopeSamples, event: str) -> dict[str, Interval]:
         found, (failed, working) = samples.found, self._levers[event]
@@ -244,12 +254,28 @@ def _at_points(indicator: Indicator, parts: dict[str, Any]) -> Any:
     return values
 
 
-def _over_boxes(indicator: Indicator, parts: dict[str, Interval]) -> Interval:
+def _over_boxes(
+    indicators: Sequence[Indicator], parts: dict[str, Interval], plain: bool
+) -> list[Interval]:
+    """As in a single run, two indicators that turn out to be one term share its tightest form."""
+    keys: dict[str, Hashable] = {name: name for name in parts}
+    if plain:
+        keys["decrease"] = ("mul", "probability", "difference")
+    known: dict[Hashable, Interval] = {keys[name]: ends for name, ends in parts.items()}
+
+    def constant(value: float) -> Hashable:
+        known[value] = value, value
+        return value
+
+    def apply(op: str, *args: Hashable) -> Hashable:
+        key = args[0] if op == "also" else (op, *args)
+        if op == "also" or key not in known:
+            known[key] = OPERATIONS[op].bounds(*(known[arg] for arg in args))
+        return key
+
     with np.errstate(all="ignore"):
-        lower, upper = worked_out(
-            indicator, lambda op, *args: OPERATIONS[op].bounds(*args), lambda x: (x, x), **parts
-        )
-    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+        found = [worked_out(indicator, apply, constant, **keys) for indicator in indicators]
+    return [(np.fmax(known[key][0], -np.inf), np.fmin(known[key][1], np.inf)) for key in found]
 
 
 def _quantities(

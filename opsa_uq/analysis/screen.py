@@ -11,7 +11,7 @@ import numpy as np
 from opsa_uq.analysis.engine import Answer, Engine, Record, describe_logic, summary
 from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.outage import Outage, of_one_event
+from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.precursor import assess_outage, targets_of, with_threshold
 from opsa_uq.analysis.question import Question
 from opsa_uq.analysis.sampling_warnings import warn_of_sampling
@@ -52,6 +52,7 @@ def screen_events(
                 f"point value only{assumption}. --top all bounds every event"
             )
     found = [answers.get(event) or screening.answer(event, None) for event in ranked]
+    screening.warn_of_doubts()
     return sorted(found, key=lambda answer: -answer.record["point"])
 
 
@@ -74,6 +75,9 @@ class _Screening:
         self._outage, self._cause = outage, cause
         targets_of(engine, outage)
         self._question = Question(engine, target, outage)
+        #: Each event is judged as a single run would be, and the doubts share one warning.
+        self._doubts: dict[str, None] = {}
+        self._question.job = replace(self._question.job, warnings=self._doubts)
         products, reading = engine.quantifier.products(target), engine.quantifier.reading
         failures = Failures(engine, products)
         # A failure that is not in the logic can still raise a common cause that is.
@@ -106,7 +110,21 @@ class _Screening:
         )
 
     def _failure(self, event: str) -> Outage:
-        return of_one_event(self._outage, event, self._cause)
+        return replace(self._outage, conditions=(Condition(event=event, cause=self._cause),))
+
+    def _judge(self, event: str, record: Record, band: Band | None) -> None:
+        # Outer bounds need not be zero where a single run's are.
+        idle = record["point"] == 0 or (band is not None and band.mean() == (0, 0))
+        doubts = [f"no target changes with {event}"] * idle
+        judge(record, band, self._question, self._failure(event), doubts)
+
+    def warn_of_doubts(self) -> None:
+        if self._doubts:
+            self.job.warnings.update(dict.fromkeys(self._question.of_target))
+            self.job.warn(
+                "some events cannot be cleared as the question stands; `withheld` in the JSON or "
+                "the workbook says why, as does a run with --failed"
+            )
 
     def _increase_alone(self, event: str) -> float:
         failure = replace(self._failure(event), duration=1, period=1)
@@ -130,7 +148,7 @@ class _Screening:
         }
         if band:
             record |= summary(band, self.job.options, _LEVELS if self.uncertain else ())
-        judge(record, band, self._question, self._failure(event))
+        self._judge(event, record, band)
         return Answer(record, band)
 
     def certain(self, event: str) -> Answer:
@@ -155,7 +173,11 @@ class _Screening:
         answers = {}
         for done, event in enumerate(events):
             self.job.runtime.report("Bounding each event", done, len(events))
-            (found,) = assess_outage(self.job, self._failure(event))
+            own = replace(self.job, warnings={})
+            (found,) = assess_outage(own, self._failure(event))
+            # The run's verdict stands; this shows which of its warnings are the event's doubts.
+            self._judge(event, dict(found.record), None)
+            self.job.warnings.update({x: None for x in own.warnings if x not in self._doubts})
             found.record["bounded"] = True
             answers[event] = Answer(found.record, found.band)
         self.job.runtime.report("Bounding each event", 1, 1)
@@ -174,12 +196,17 @@ class _Screening:
 
         if not samples.precise:
             self._narrow(samples, band)
-        bands = [band(levers.get(event)) for event in events]
+        bands = {event: band(levers.get(event)) for event in events}
+        answers = {event: self.answer(event, own) for event, own in bands.items()}
+        # With exact slopes, all that a run can improve is a mean that rests on a tail.
+        wanted = (
+            [x for x in events if bands[x].rough] if samples.precise else self._hanging(answers)
+        )
+        again = wanted[: affordable_runs(self._board)]
         # The last is the one that a warning names.
-        warn_of_sampling(job, events[::-1], bands[::-1])
-        answers = {x: self.answer(x, own) for x, own in zip(events, bands, strict=True)}
-        hanging = [] if samples.precise else self._hanging(answers)
-        return answers | self.from_runs(self._apart + hanging[: affordable_runs(self._board)])
+        left = [event for event in reversed(events) if event not in again]
+        warn_of_sampling(job, left, [bands[event] for event in left])
+        return answers | self.from_runs(self._apart + again)
 
     def _narrow(self, samples: SlopeSamples, band: Callable[[Lever], Band]) -> None:
         """First every event that matters, and then those whose verdicts hang on what was left."""

@@ -36,7 +36,11 @@ _NARROWING_EFFORT = 1e9
 _MOST_NARROWING_ROWS = 5_000_000
 # What a run of its own costs in rows of a tape: for each row and sample, and before any sample.
 _RUN_PER_ROW, _RUN_PER_NODE, _RUN_AT_LEAST = 4, 200_000, 5e7
+# For each sample it also draws every input. Over boxes it searches, for a limited effort.
+_RUN_PER_DRAW, _SEARCH_PER_ROW, _LONGEST_SEARCH = 400, 100, 1e9
 _RUNS_EFFORT = 5e9
+# Each lever that is pulled takes a copy of a block's boxes.
+_LEVERS_AT_ONCE = 16
 # A larger relative error in the integrated means suggests a pole, and so maybe no mean at all.
 _SETTLED = 0.01
 
@@ -48,10 +52,16 @@ def needs_a_run_each(job: Job) -> bool:
 
 def affordable_runs(board: Switchboard) -> int:
     """How many events can have a run of their own in a few seconds."""
-    rows = board.sensitivity.rows + board.sensitivity.factors.cost
-    sampling = _RUN_PER_ROW * rows * board.engine.job.options.samples
-    reading = _RUN_PER_NODE * len(board.engine.terms.graph.args)
-    return int(_RUNS_EFFORT / (sampling + reading + _RUN_AT_LEAST))
+    job, factors = board.engine.job, board.sensitivity.factors
+    rows, samples = board.sensitivity.rows + factors.cost, job.options.samples
+    cost = _RUN_PER_ROW * rows * samples + _RUN_PER_NODE * len(board.engine.terms.graph.args)
+    inputs = [job.study.inputs[name].uncertainty for name in factors.used]
+    # Slopes forgo most of what `strong` and `unknown` know, so those runs are worth a longer wait.
+    if job.epistemic not in ("strong", "unknown") and any(x.breaks is None for x in inputs):
+        cost += _RUN_PER_DRAW * len(inputs) * samples
+        if any(x.nature != "probabilistic" for x in inputs):
+            cost += int(min(_SEARCH_PER_ROW * rows * samples, _LONGEST_SEARCH))
+    return int(_RUNS_EFFORT / (cost + _RUN_AT_LEAST))
 
 
 def _block(
@@ -67,7 +77,9 @@ def _block(
     if len(factors) == 1:
         return [*found, sensitivity.totals(factors, [*pulled, *shifting]), None]
     along = sensitivity.over(_spanning(factors, shifting)).slopes if shifting else None
-    return [*found, sensitivity.totals(factors, pulled), along]
+    starts = range(0, len(pulled) or 1, _LEVERS_AT_ONCE)
+    totals = [sensitivity.totals(factors, pulled[at : at + _LEVERS_AT_ONCE]) for at in starts]
+    return [*found, np.concatenate(totals, axis=1), along]
 
 
 def _spanning(factors: Array, levers: Sequence[Lever]) -> Array:

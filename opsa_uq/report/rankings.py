@@ -33,7 +33,10 @@ def overview(records: Sequence[Record], command: str) -> Table:
                 chance(x) for x in records
             ]
     if command != "evaluate":
-        columns["verdict"] = [x["verdict"] or "point value only" for x in records]
+        columns["verdict"] = [
+            (x["verdict"] or "point value only") + " (withheld)" * ("withheld" in x)
+            for x in records
+        ]
     if command == "screen" and any("allowed_duration" in x for x in records):
         allowed = (x.get("allowed_duration") for x in records)
         columns["hours surely allowed"] = [figure(x["lower"]) if x else "-" for x in allowed]

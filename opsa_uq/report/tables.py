@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from opsa_uq.report.inputs import input_table, value_table
-from opsa_uq.report.method import method_sentence
+from opsa_uq.report.method import method_lines, note_lines
 from opsa_uq.report.parts import ROWS, Part, Table
 from opsa_uq.report.rankings import importance_table, overview
 from opsa_uq.report.sentences import Record, closing, figure, percent, span
@@ -32,14 +32,18 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
         for record in records:
             yield from _cut_set_record(record, document["provenance"]["settings"])
     elif command == "importance":
-        yield from map(importance_table, records)
+        for record in records:
+            yield importance_table(record)
+            yield from note_lines([list(x["measures"].values()) for x in record["events"]])
     elif command == "compare":
         yield from _comparison(records)
-    elif command == "screen" or len(records) > _DETAILED:
+    elif command == "screen":
         yield overview(records, command)
-        if command != "screen":
-            yield from _explanation(records[-1])
-            yield closing(records)
+        yield from note_lines([[record] for record in records])
+    elif len(records) > _DETAILED:
+        yield overview(records, command)
+        yield from _explanation(records[-1])
+        yield closing(records)
     else:
         for record in records:
             yield from _in_detail(record)
@@ -99,7 +103,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
         yield Table(title, ["", "value"], [row[:2] for row in rows])
     yield from _explanation(record)
     if "cdf" in record or record["method"]["notes"]:
-        yield method_sentence(record["method"])
+        yield from method_lines(record["method"])
     yield record["conclusion"]
 
 

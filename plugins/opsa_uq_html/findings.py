@@ -135,7 +135,13 @@ def _screen(records: Sequence[Record]) -> Findings:
         blocks.append(Text(_ALLOWED))
     notes = (note for record in records for note in record.get("method", {}).get("notes", ()))
     blocks += [Text(f"Note: {note}.", "caption") for note in list(dict.fromkeys(notes))[:_NOTES]]
-    blocks.append(overview(described("Event", [x["failed"][0] for x in records], first), records))
+    # Beside so many figures, a column of descriptions would be a word wide.
+    names = described("Event", [x["failed"][0] for x in records], first).values()
+    events = ["\n".join(filter(None, lines)) for lines in zip(*names, strict=True)]
+    blocks.append(overview({"Event": events}, records))
+    if reasons := list(dict.fromkeys(x for record in records for x in record.get("withheld", ()))):
+        blocks.append(Heading("Why “not a precursor” is withheld"))
+        blocks.append(Table(["Reason"], [[reason] for reason in reasons], _NOTES))
     return Findings(f"Screening: {_subject(records)}", opening, [Section("The ranking", blocks)])
 
 

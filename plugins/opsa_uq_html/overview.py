@@ -37,7 +37,9 @@ def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: 
                 if title not in columns:
                     columns[title] = ["-"] * len(records)
                 columns[title][at] = text
-    columns["Verdict"] = [VERDICTS.get(x.get("verdict", ""), "-") for x in records]
+    columns["Verdict"] = [
+        VERDICTS.get(x.get("verdict", ""), "-") + "\nwithheld" * ("withheld" in x) for x in records
+    ]
     columns["#Hours allowed"] = [_allowed(x.get("allowed_duration")) for x in records]
     return table_of(columns, shown)
 

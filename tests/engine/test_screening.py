@@ -1,6 +1,7 @@
 """Bounds for every event from one backward pass, against brute force and against single runs."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import opsa_uq
 from engine import brute
 from engine.brute import ANY, COHERENT, Tree, corners, intervals, load, random_box
 from engine.cut_set_edits import Rule, cut_sets_of, edited, union_probability
+from engine.known_means import lognormal, moment, using
 from engine.test_common_cause_events import rolled
 from engine.test_rules import random_case
 from opsa_uq.analysis import slope_samples
@@ -299,6 +301,57 @@ def test_runs_go_to_the_events_nearest_a_verdict(tmp_path, monkeypatch):
     assert [name for name, result in found.items() if "attained" in result["method"]] == ["b"]
 
 
+@pytest.mark.parametrize("cause", ["independent", "potential-ccf"])
+@pytest.mark.parametrize(("top", "uncertainty"), [("all", {}), ("all", LOGNORMAL), (9, LOGNORMAL)])
+def test_only_what_a_single_run_clears_is_cleared(tmp_path, top, uncertainty, cause):
+    """`lone` is in no group, and `idle` can change nothing."""
+    body = brute.gates(TOP=("or", ("and", "a", "b", "lone"), ("and", "idle", "never")))
+    body += brute.events(lone=1e-3, idle=0.1, never=0) + (
+        '<define-CCF-group name="G" model="beta-factor"><members><basic-event name="a"/>'
+        '<basic-event name="b"/></members><distribution><float value="1e-3"/></distribution>'
+        '<factor><float value="0.05"/></factor></define-CCF-group>'
+    )
+    model = load(tmp_path, body, **uncertainty)
+    options = {"cause": cause, "thresholds": 0.01, "samples": 400}
+    found = opsa_uq.screen(model, "1y", top=top, **options)
+    cleared = {name for name, result in found.items() if result.verdict == "not-precursor"}
+    assert cleared == ({"a", "b", "lone"} if cause == "independent" else {"a", "b"})
+    for name, result in found.items():
+        alone = single(model, name, **options)
+        assert result.verdict == alone.verdict
+        assert (result["allowed_duration"]["lower"] == 0) == (
+            alone["allowed_duration"]["lower"] == 0
+        )
+    assert [x[:11] for x in found.warnings if "no input is" not in x] == ["some events"]
+
+
+def test_a_medium_model_gets_few_runs(monkeypatch):
+    from opsa_uq.analysis import screen
+
+    monkeypatch.undo()
+    asked = []
+    monkeypatch.setattr(
+        screen._Screening, "from_runs", lambda _, events: asked.extend(events) or {}
+    )
+    path = Path(__file__).parents[2] / "examples" / "afw" / "model.xml"
+    model = opsa_uq.load(path, default="unified", error_factor=5)
+    found = opsa_uq.screen(model, "72h", top="all", cause="independent")
+    assert len(found) == 44 and 1 <= len(asked) <= 5
+
+
+def test_a_mean_that_rests_on_a_tail_gets_a_run_or_a_warning(tmp_path, monkeypatch):
+    from opsa_uq.analysis import screen
+
+    body = brute.gates(TOP=("or", ("and", "x", "a", "b"), "y", "z")) + using("p", "a", "b")
+    body += brute.events(x=0.1, y=1e-9, z=1e-9)
+    model = load(tmp_path, body, {"p": lognormal(1e-3, 15)})
+    ranked = opsa_uq.importance(model, indicators="birnbaum", samples=1000, **ALL)
+    assert any("a few samples carry" in warning for warning in ranked.warnings)
+    monkeypatch.setattr(screen, "affordable_runs", lambda _: 3)
+    found = opsa_uq.screen(model, "1y", samples=1000, **ALL)["x"]
+    assert found.mean[1] == approx(0.9 * moment(1e-3, 15, 2), rel=0.05)
+
+
 def _measures(tree, name, points):
     risk, failed, working = (tree.probability(points, x) for x in ({}, {name: True}, {name: False}))
     with np.errstate(all="ignore"):
@@ -324,6 +377,19 @@ def test_importance_encloses_every_corner(tmp_path, narrowing, seed):
                 assert_encloses(mean, values, 1e-9)
             elif np.isposinf(values).any():
                 assert float(mean["upper"]) == np.inf
+
+
+def test_wide_boxes_leave_importance_as_tight_as_its_definition(tmp_path):
+    """Subtracting the most that an event can carry from the least risk would leave nothing."""
+    names = [f"e{k}" for k in range(6)]
+    tree = Tree(names, {"TOP": ("and", "e0", ("or", *names[1:]))})
+    box = np.array([(1e-3, 0.1)] * 6)
+    model = load(tmp_path, tree.xml(box.mean(axis=1)), intervals(names, box))
+    for entry in opsa_uq.importance(model, **ALL)["TOP"]["events"][1:]:
+        means = {name: measure["mean"] for name, measure in entry["measures"].items()}
+        assert means["criticality"] == means["fussell-vesely"] and means["criticality"]["upper"] < 1
+        assert_encloses(means["rrw"], _measures(tree, entry["event"], corners(box))["rrw"])
+        assert np.isfinite(float(means["rrw"]["upper"]))
 
 
 def test_importance_of_distributions_is_that_of_single_runs(tmp_path):

@@ -251,7 +251,7 @@ def test_screening_does_not_clear_a_pump_beside_its_written_out_common_cause(tmp
         '<factor><float value="0.05"/></factor></define-CCF-group>'
     )
     found = opsa_uq.screen(load(tmp_path, body), "1h", cause="potential-ccf")
-    assert (found["a"].verdict, found["far"].verdict) == ("undecided", "not-precursor")
+    assert (found["a"].verdict, found["v1"].verdict) == ("undecided", "not-precursor")
 
 
 def test_an_hourly_frequency_behind_a_stand_in_gets_no_verdict(tmp_path):
