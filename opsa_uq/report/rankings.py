@@ -34,7 +34,8 @@ def overview(records: Sequence[Record], command: str) -> Table:
             ]
     if command != "evaluate":
         columns[verdict_column(records[0] if records else {})] = [
-            x["verdict"] or "point value only" for x in records
+            (x["verdict"] or "point value only") + " (withheld)" * ("withheld" in x)
+            for x in records
         ]
     if command == "screen" and any("allowed_duration" in x for x in records):
         allowed = (x.get("allowed_duration") for x in records)

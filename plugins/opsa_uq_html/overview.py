@@ -39,7 +39,7 @@ def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: 
                 columns[title][at] = text
     at_first = [f" at {format_number(x['threshold'])}" for x in records[:1] if "threshold" in x]
     columns["".join(["Verdict", *at_first])] = [
-        VERDICTS.get(x.get("verdict", ""), "-") for x in records
+        VERDICTS.get(x.get("verdict", ""), "-") + "\nwithheld" * ("withheld" in x) for x in records
     ]
     columns["#Hours allowed"] = [_allowed(x.get("allowed_duration")) for x in records]
     return table_of(columns, shown)
