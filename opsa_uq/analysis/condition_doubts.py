@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
@@ -13,10 +12,8 @@ from opsa_uq.logic.graph import TRUE
 from opsa_uq.model import Formula, Reference
 from opsa_uq.quantify.frequencies import unit_of_event
 from opsa_uq.quantify.paths import Context, Path
-from opsa_uq.quantify.scope import events_in, parameters_under, references
+from opsa_uq.quantify.scope import events_in, parameters_under
 from opsa_uq.study import Condition
-
-_COMMON_CAUSE_NAME = re.compile(r"(?<![a-z])c?cf(?![a-z])", re.IGNORECASE)
 
 
 class ConditionDoubts:
@@ -35,7 +32,7 @@ class ConditionDoubts:
         failed = {condition.event for condition in changed if not condition.degraded}
         for condition in changed:
             yield from self._of_its_effect(condition, {x.event for x in changed})
-            yield from () if condition.degraded else self._of_its_cause(condition, outage.screened)
+            yield from () if condition.degraded else self._of_its_cause(condition)
         if brief := [x.event for x in changed if outage.hours_of(x.event) < outage.period]:
             yield from self._of_initiators(brief, failed)
         if len(failed) > 1 and (pair := self._forbidden_among(failed)):
@@ -92,7 +89,7 @@ class ConditionDoubts:
                     found[part].append(name)
         return found
 
-    def _of_its_cause(self, condition: Condition, screened: bool) -> Iterator[str]:
+    def _of_its_cause(self, condition: Condition) -> Iterator[str]:
         event, reading, dependence = condition.event, self._reading, self._engine.dependence
         if condition.cause is None and event in reading.common_causes:
             yield (
@@ -106,30 +103,11 @@ class ConditionDoubts:
             or dependence.is_under_gate(event)
         ):
             return
-        # A screening asks for a shared cause only of the events that can have one.
-        shared = reading.group_of or reading.common_causes or self._engine.job.has_dependent_events
-        if screened and shared and event not in self._near_a_common_cause:
-            self._engine.job.warn("events in no common-cause group are taken to fail independently")
-            return
         yield (
             f"'{event}' is not in a common-cause group or dependent on another event, so "
             "'potential-ccf' raises nothing else. If a basic event stands for the common cause, "
             "give it its conditional probability with --degraded"
         )
-
-    @cached_property
-    def _near_a_common_cause(self) -> set[str]:
-        """The events beside, or one gate below, a basic event that is only named a common cause."""
-        gates, events, found = self._model.gates, self._model.basic_events, set[str]()
-        for name in self._names & gates.keys():
-            beside = [reference.name for reference in references(gates[name].formula)]
-            if any(
-                x in events and not events[x].common_cause and _COMMON_CAUSE_NAME.search(x)
-                for x in beside
-            ):
-                below = (references(gates[x].formula) for x in beside if x in gates)
-                found.update(beside, (reference.name for own in below for reference in own))
-        return found
 
     def _of_initiators(self, brief: Sequence[str], failed: Collection[str]) -> Iterator[str]:
         """`brief` events are changed for less than the period."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -32,8 +32,6 @@ class Outage:
     assurance: float = 0.95
     #: An initiating event that happened.
     initiator: str | None = None
-    #: Whether it is one of many supposed failures, and not one that happened.
-    screened: bool = False
 
     def spans(self) -> list[Span]:
         """Time is cut at every start and end. A happened initiator takes no time."""
@@ -111,7 +109,3 @@ class Outage:
             changes[0].baseline,
             weighted([change.increase for change in changes], self.period),
         )
-
-
-def of_one_event(outage: Outage, event: str, cause: str | None) -> Outage:
-    return replace(outage, conditions=(Condition(event=event, cause=cause),), screened=True)

@@ -58,7 +58,7 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
     answers = answer(engine, write)
     idle = not outage.initiator and all(a.band and a.band.mean() == (0, 0) for a in answers)
     changed = ", ".join(dict.fromkeys(condition.event for condition in outage.conditions))
-    doubts = [f"no target changes with {changed}"] * (idle and not outage.screened)
+    doubts = [f"no target changes with {changed}"] * idle
     used = engine.quantifier.reading.edited_or_grouped.union(*(x.names for x in questions))
     for event in (c.event for c in outage.conditions if c.event not in used and not idle):
         job.warn(f"'{event}' is not in the logic of any target, so it changes nothing")

@@ -55,6 +55,8 @@ class Question:
             "out; use the model's logic"
             for name in sorted(self.names & self._model.cut_set_lists)[:1]
         ]
+        #: Where the doubts about each verdict are told.
+        self.said = self.job.warnings
         self._conditions = ConditionDoubts(engine, self.names, self._paths)
 
     def doubts(self, outage: Outage) -> list[str]:

@@ -77,11 +77,12 @@ class _Screening:
         self._question = Question(engine, target, outage)
         #: Each event is judged as a single run would be, and the doubts share one warning.
         self._doubts: dict[str, None] = {}
-        self._question.job = replace(self._question.job, warnings=self._doubts)
+        self._question.said = self._doubts
         products, reading = engine.quantifier.products(target), engine.quantifier.reading
         failures = Failures(engine, products)
-        # A failure that is not in the logic can still raise a common cause that is.
+        # A failure that is not in the logic can still raise a common cause, or rule out a partner.
         members = [*reading.member_causes] * (cause == "potential-ccf") + [*reading.common_causes]
+        members += [name for x in engine.quantifier.rules.exclusions for name in x.partners]
         names = [
             x for x in dict.fromkeys(failures.events + members) if x in reading.model.basic_events
         ]

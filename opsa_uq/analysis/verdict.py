@@ -55,14 +55,7 @@ def judge(
         _falls(record, question, outage)
     )
     unknown = question.overfull(outage)
-    if not outage.screened:
-        question.job.warnings.update(dict.fromkeys(reasons))
-    elif reasons:
-        question.job.warnings.update(dict.fromkeys(question.of_target))
-        question.job.warn(
-            "some events cannot be cleared as the question stands; `withheld` in the JSON or the "
-            "workbook says why, as does a run with --failed"
-        )
+    question.said.update(dict.fromkeys(reasons))
     reasons += unsaid
     if band and record["verdict"] == "not-precursor":
         overfull = side_of(band, threshold, outage.assurance, unknown) != "not-precursor"
@@ -79,6 +72,8 @@ def judge(
             return hours * threshold / increase if increase > 0 else math.inf
 
         sure = outage.assurance + unknown
+        if reasons and "withheld" not in record and "method" in record:
+            record["method"]["notes"].append(f"no hours are surely allowed, as {reasons[0]}")
         record["allowed_duration"] = {
             # Where the question is in doubt, no time is known to be safe.
             "lower": 0.0 if reasons or sure > 1 else reached_after(band.quantile(sure)[1]),

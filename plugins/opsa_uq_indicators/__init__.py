@@ -24,7 +24,7 @@ def _achievement_worth(risk: RiskTerms) -> Term:
 
 
 def _reduction_worth(risk: RiskTerms) -> Term:
-    return 1 + risk.decrease / risk.working
+    return (1 + risk.decrease / risk.working).also(risk.baseline / risk.working)
 
 
 @hookimpl

@@ -12,6 +12,7 @@ from engine import brute
 from engine.brute import ANY, COHERENT, Tree, corners, intervals, load, random_box
 from engine.cut_set_edits import Rule, cut_sets_of, edited, union_probability
 from engine.known_means import lognormal, moment, using
+from engine.linked_plants import EVENTS, Plant
 from engine.test_common_cause_events import rolled
 from engine.test_rules import random_case
 from opsa_uq.analysis import slope_samples
@@ -323,6 +324,32 @@ def test_only_what_a_single_run_clears_is_cleared(tmp_path, top, uncertainty, ca
             alone["allowed_duration"]["lower"] == 0
         )
     assert [x[:11] for x in found.warnings if "no input is" not in x] == ["some events"]
+
+
+@pytest.mark.parametrize("seed", [3, 11, 53])
+def test_every_event_that_changes_linked_trees_is_listed(tmp_path, seed):
+    """With seed 53, `m1` is only in the rule that makes it exclusive with `m0`."""
+    model, case = load(tmp_path, Plant(seed).xml()), {"targets": "total", "sequences": "CD*"}
+    found = opsa_uq.screen(model, "1y", cause="independent", **case)
+    for name in EVENTS:
+        alone = single(model, name, cause="independent", **case).point
+        assert (found[name].point if name in found else 0) == approx(alone, abs=1e-14)
+
+
+def test_no_hours_are_allowed_without_a_reason(tmp_path):
+    body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0.1, b=0.1)
+    found = opsa_uq.screen(load(tmp_path, body, **LOGNORMAL), "1y", cause="potential-ccf", **ALL)
+    assert found["a"].verdict == "precursor" and found["a"]["allowed_duration"]["lower"] == 0
+    for name in "ab":
+        (note,) = [x for x in found[name]["method"]["notes"] if x.startswith("no hours")]
+        assert f"'{name}' is not in a common-cause group" in note
+
+
+def test_the_reduction_worth_is_never_negative():
+    path = Path(__file__).parents[2] / "examples" / "afw" / "model.xml"
+    model = opsa_uq.load(path, default="unified", error_factor=5)
+    events = opsa_uq.importance(model, indicators="rrw", top=3, samples=200)["total"]["events"]
+    assert all(x["measures"]["rrw"]["mean"]["lower"] > 0 for x in events[:3])
 
 
 def test_a_medium_model_gets_few_runs(monkeypatch):
