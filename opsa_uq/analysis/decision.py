@@ -51,7 +51,7 @@ def add_decision(answer: Answer, outage: Outage) -> None:
     if record["verdict"] != "undecided" or "withheld" in record:
         return
     assert band is not None and answer.propagation is not None
-    run = replace(answer.propagation(), warn=lambda _: None)
+    run = replace(answer.propagation(), warn=lambda _: None, means_matter=False)
     if run.study.evidence:  # It may all but rule out any input's point value.
         return
     threshold, above = run.thresholds[0], record["point_exceeds"]

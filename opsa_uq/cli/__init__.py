@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import gc
 import io
 import os
 import sys
 
 from opsa_uq.cli.status import INTERRUPTED
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each block's arrays back to the system, and faults them in for the next."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_MMAP_THRESHOLD, 32 << 20)
 
 
 def main() -> None:
@@ -17,6 +27,7 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # A run makes many lasting objects and few cycles, so frequent collections only cost time.
     gc.set_threshold(1_000_000, 20, 50)
+    _keep_freed_memory()
     status: object = 0
     try:
         for name in ("stdout", "stderr"):

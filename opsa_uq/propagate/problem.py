@@ -32,6 +32,8 @@ class Problem(ABC):
     #: Whether the bounds at a point can be reached.
     sharp: bool
     warn: Callable[[str], None]
+    #: Whether a sample's means are worth improving.
+    means_matter: bool = True
 
     @abstractmethod
     def bands(self) -> list[Band]:

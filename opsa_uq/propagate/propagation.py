@@ -68,7 +68,7 @@ class Propagation(Problem):
         bands = [sample.band(at, bool(reachable)) for at in range(first, len(self.program.outputs))]
         for band in bands:
             band.method.update(algorithm=algorithm, notes=list(notes))
-        if self.at_ends and design.levels:
+        if self.at_ends and design.levels and self.means_matter:
             from opsa_uq.propagate.means import with_better_means
 
             bands = with_better_means(self, sample, bands)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import secrets
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -28,7 +27,7 @@ def check_destination(path: Path, inputs: Iterable[str]) -> None:
 def write_whole(path: Path, content: bytes, inputs: Iterable[str]) -> None:
     check_destination(path, inputs)
     target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    draft = target.with_name(f".{os.urandom(8).hex()}.part")
     try:
         if target.exists() and not target.is_file():
             # A device or a pipe can be written, but must not be replaced.

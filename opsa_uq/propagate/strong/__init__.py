@@ -26,7 +26,8 @@ from opsa_uq.propagate.strong.tails import Ends, narrowed_laws, spread_ends
 
 class Strong(Propagation):
     def bands(self) -> list[Band]:
-        independent = replace(Propagation(**vars(self)), epistemic="independent")
+        # Here the tails are bounded through the means.
+        independent = replace(Propagation(**vars(self)), epistemic="independent", means_matter=True)
         bands = independent.bands()
         inputs = self.study.inputs
         imprecise = [
