@@ -9,6 +9,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of, wit
 from opsa_uq.analysis.engine import Answer, Record
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.question import Question
-from opsa_uq.analysis.verdict import judge
+from opsa_uq.analysis.verdict import judge, side_of
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.program.pruned import pruned
+from opsa_uq.program.pruned import Pruned, pruned, pruned_over
 from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
@@ -28,8 +29,9 @@ _LONGEST = 8
 _CANDIDATES = 16
 # Rows of a tape that choosing the inputs may take, within these numbers of samples.
 _EFFORT, _FEWEST_SAMPLES, _MOST_SAMPLES = 2e9, 60, 400
-# Choosing and the small reruns prune a tape of this many rows, by these shares of the threshold.
-_WORTH_PRUNING, _ROUGHLY, _NEGLIGIBLE = 50_000, 0.1, 0.01
+# A tape of this many rows is pruned by these shares of the threshold: for choosing, for the small
+# reruns, and for the whole one, whose bounds get back all that was cut.
+_WORTH_PRUNING, _ROUGHLY, _NEGLIGIBLE, _ADDED_BACK = 50_000, 0.1, 0.01, 0.003
 _RERUNS, _RERUN_SAMPLES = 4, 2000
 # The choice looks at this share of the samples, on the side that leaves the verdict open.
 _TAIL = 0.1
@@ -67,21 +69,39 @@ def add_decision(answer: Answer, outage: Outage) -> None:
     decision: Record = {"mean": _side_of_mean(band, threshold), "tried": len(units), "inputs": []}
     record["decision"] = decision
 
-    def promising(count: int) -> bool:
+    @cache
+    def trial(count: int) -> Band:
         run.runtime.report("Seeking what would decide", 0, 1)
-        belief, plausibility = pinched(quick, units[:count]).exceedance(threshold)
-        return (belief if above else 1 - plausibility) >= outage.assurance - 1e-12
+        return pinched(quick, units[:count])
 
-    if units and promising(len(units)):
+    def promising(count: int, effective_samples: float | None = band.effective_samples) -> bool:
+        """By default with the margin that the whole rerun will have to clear."""
+        found = replace(trial(count), effective_samples=effective_samples)
+        side = side_of(found, threshold, outage.assurance)
+        return side == ("precursor" if above else "not-precursor")
+
+    if units and promising(len(units), None):
         fewest = bisect_left(range(len(units)), True, lo=1, key=promising)
         for count in sorted({fewest, min(fewest + 1, len(units)), len(units)}):
-            rerun = pinched(run, units[:count])
+            rerun = _whole_rerun(run, units[:count])
             if (verdict := verdict_of(answer, outage, rerun)) != "undecided":
                 belief, plausibility = rerun.exceedance(threshold)
                 decision.update(verdict=verdict, belief=belief, plausibility=plausibility)
                 decision["inputs"] = [{"name": x.name, "inputs": x.inputs} for x in units[:count]]
                 break
     run.runtime.report("Seeking what would decide", 1, 1)
+
+
+def _whole_rerun(run: Propagation, known: Sequence[Unit]) -> Band:
+    light = Pruned(run.program)
+    if run.program.rows > _WORTH_PRUNING:
+        support = Plan(run.study, run.program, run.epistemic).support()
+        light = pruned_over(run.program, support, _ADDED_BACK * abs(run.thresholds[0]))
+    band = pinched(replace(run, program=light.program), known)
+    lower = replace(band.lower, values=band.lower.values + light.least)
+    return replace(
+        band, lower=lower, upper=replace(band.upper, values=band.upper.values + light.most)
+    )
 
 
 def _is_credible(run: Propagation, unit: Unit) -> bool:

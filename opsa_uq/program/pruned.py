@@ -51,6 +51,14 @@ def pruned(program: Program, low: Array, high: Array, tolerance: float) -> Prune
     return Pruned(program)
 
 
+def pruned_over(program: Program, support: Interval, tolerance: float) -> Pruned:
+    """Valid for any law of inputs with these supports."""
+    try:
+        return pruned(program, *support, tolerance)
+    except InputError:  # Some operation is undefined at the very end of a support.
+        return Pruned(program)
+
+
 class Pruner(NamedTuple):
     """Prunes for each set of boxes in turn, unless one pruned program serves them all as well."""
 
@@ -60,10 +68,7 @@ class Pruner(NamedTuple):
 
     @staticmethod
     def of(program: Program, tolerance: float, typical: Interval, support: Interval) -> Pruner:
-        try:
-            common = pruned(program, *support, tolerance)
-        except InputError:  # Some operation is undefined at the very end of a support.
-            return Pruner(tolerance)
+        common = pruned_over(program, support, tolerance)
         fits = common.program.rows <= _LONGER * pruned(program, *typical, tolerance).program.rows
         return Pruner(tolerance, (common, np.array(support)) if fits else None)
 

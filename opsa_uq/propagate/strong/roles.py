@@ -23,7 +23,7 @@ from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.moments import moments_of
 from opsa_uq.hooks.uncertainty import Array, Moments, Uncertainty
 from opsa_uq.program.program import Program
-from opsa_uq.program.pruned import pruned
+from opsa_uq.program.pruned import pruned_over
 from opsa_uq.program.terms import Variable
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.strong.curves import Through, curves_of, with_curves_as_inputs
@@ -191,15 +191,12 @@ class Roles:
     rest: tuple[float, float] = 0.0, 0.0
 
     def lightened(self) -> Roles:
-        """With a large tape pruned. Any law of the inputs stays in their supports."""
+        """With a large tape pruned."""
         program = self.program
         if program.rows * self.survey.problem.samples < _WORTH_PRUNING:
             return self
-        try:
-            tolerance = _PRUNING_TOLERANCE * abs(program.point()[0])
-            program, least, most = pruned(program, *self.survey.box, tolerance)
-        except InputError:  # As in `Survey.spans`.
-            return self
+        tolerance = _PRUNING_TOLERANCE * abs(program.point()[0])
+        program, least, most = pruned_over(program, self.survey.box, tolerance)
         return replace(self, program=program, rest=(least, most))
 
     @property
