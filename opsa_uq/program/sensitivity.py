@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -202,34 +203,21 @@ class Sensitivity:
         """The sum with each lever pulled in turn, indexed [end, lever, sample]. No mixtures."""
         ends, _, samples = factors.shape
         factors, found = _with_dropped(factors), np.zeros((ends, len(levers), samples))
+        hull = np.array([factors[0].min(axis=1), factors[-1].max(axis=1)])[:, :, None]
         for tape, rows, *_ in self._families if levers else ():
-            leaves = _taken(factors, tape.leaves)
             place: dict[int | None, int] = {row: leaf for leaf, row in enumerate(tape.leaves)}
             # Levers that do the same to this family share a case.
-            moves = [
-                (place.get(row), state, tuple((place[x], new) for x, new in shifts if x in place))
-                if row in place or shifts
-                else (None, 0, ())
-                for row, state, shifts, _ in levers
-            ]
-            case_of = {move: case for case, move in enumerate(dict.fromkeys(moves))}
-            cases = np.repeat(leaves[:, :, None], len(case_of), axis=2)
-            for (leaf, state, shifts), case in case_of.items():
-                for other, source in shifts:
-                    cases[:, other, case] = factors[:, source]
-                if leaf is not None:
-                    cases[:, leaf, case] = state
-            live = np.arange(len(case_of))
+            moves = [_within(lever, place) for lever in levers]
+            live = list(dict.fromkeys(moves))
             if samples > 1:
                 # A failure among exclusive events rules out whole families.
-                hull = np.array([cases[0].min(axis=2), cases[-1].max(axis=2)])
-                live = np.flatnonzero(tape.run(hull)[1].any(axis=0))
-                cases = np.take(cases, live, axis=2)
-            values = tape.run(cases.reshape(*leaves.shape[:2], len(live) * samples))
+                live = list(compress(live, _run_each(tape, hull, live)[1].any(axis=0)))
+            values = _run_each(tape, factors, live)
             parts = _times(values, np.tile(_taken(factors, rows), len(live))).sum(axis=1)
-            sums = np.zeros((ends, len(case_of), samples))
-            sums[:, live] = parts.reshape(ends, len(live), samples)
-            found += sums[:, [case_of[move] for move in moves]]
+            by_move = parts.reshape(ends, len(live), samples).swapaxes(0, 1)
+            sums = dict(zip(live, by_move, strict=True))
+            for at, move in enumerate(moves):
+                found[:, at] += sums.get(move, 0.0)
         return found
 
     def sharpened(
@@ -281,6 +269,23 @@ class Sensitivity:
             pulls = _times(found, _taken(factors, rows))
             slopes[:, tests.leaves] += _slopes(tests, _taken(factors, tests.leaves), pulls)
         return slopes[:, : len(self.variables)]
+
+
+def _within(lever: Lever, place: Mapping[int | None, int]) -> Lever:
+    """The part of a lever that reaches one tape, with that tape's leaves in place of rows."""
+    shifts = tuple((place[row], source) for row, source in lever.shifts if row in place)
+    return Lever(place.get(lever.row), lever.state if lever.row in place else 0, shifts)
+
+
+def _run_each(tape: Tape, factors: Array, moves: Sequence[Lever]) -> Array:
+    """The outputs for all samples under the first move, then under the second, and so on."""
+    cases = np.repeat(_taken(factors, tape.leaves)[:, :, None], len(moves), axis=2)
+    for case, (leaf, state, shifts, _) in enumerate(moves):
+        for other, source in shifts:
+            cases[:, other, case] = factors[:, source]
+        if leaf is not None:
+            cases[:, leaf, case] = state
+    return tape.run(cases.reshape(*cases.shape[:2], len(moves) * factors.shape[2]))
 
 
 def _with_dropped(factors: Array) -> Array:
