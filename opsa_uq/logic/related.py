@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ _FREE_STEPS = 20_000
 _CHEAP_EVALUATIONS = 100_000_000
 # A race over many roots gets this far before one of them is tried alone, and that one this far.
 _QUICK_NODES, _PILOT_NODES = 200_000, 2_000_000
-_PILOT_EVALUATIONS = 20_000
+# A lender is sifted as if for this many evaluations for each borrower, and this many at most.
+_EVALUATIONS_PER_BORROWER, _LENDER_EVALUATIONS = 4000, 20_000
 
 
 class Precedent(NamedTuple):
@@ -83,29 +85,31 @@ def diagrams_as_built(
     ]
     diagrams: dict[int, Diagram] = {}
 
-    def build(inner: Runtime, may_wait: bool, at: int) -> Diagram | None:
+    def build(inner: Runtime, may_wait: bool, later: Sequence[int], at: int) -> Diagram | None:
         """None for one that is hard, and may wait for the others' orders."""
         if drawn[at]:
             return build_diagram(graph, units[at], budget, inner, weights=weights)
         circuit = circuit_of(graph, units[at])
         lenders = _lenders(variables[at], precedents)
         built = _under_borrowed_order(circuit, lenders, budget, len(graph.args))
+        own = _as_lender(budget, sum(_covers(variables[at], x) for x in later))
         several = may_wait and (len(units) > 1 or len(units[at]) > 2)
         if built is None and several and variables[at].bit_count() >= _FEWEST_VARIABLES:
             with suppress(LimitError):
-                return diagram_of(circuit, _at_most(budget, _QUICK_NODES), inner, weights)
+                return diagram_of(circuit, _at_most(own, _QUICK_NODES), inner, weights)
             lenders = _pilot(graph, units[at], budget, inner) if len(units[at]) > 1 else []
             built = _under_borrowed_order(circuit, lenders, budget, len(graph.args))
             if built is None:
                 return None
-        return diagram_of(circuit, budget, inner, weights, built)
+        return diagram_of(circuit, own, inner, weights, built)
 
     waves, waiting = _waves(variables), list[int]()
     while waves or waiting:
         may_wait = bool(waves)
         wave = waves.pop(0) if waves else [waiting.pop(0)]
         inner = runtime if len(wave) == 1 else runtime.quiet()
-        found = runtime.map("", partial(build, inner, may_wait), wave)
+        later = [variables[at] for at in chain(*waves, waiting)]
+        found = runtime.map("", partial(build, inner, may_wait, later), wave)
         for at, diagram in zip(wave, found, strict=True):
             if diagram is None:
                 waiting.append(at)
@@ -130,10 +134,16 @@ def _at_most(budget: Budget, nodes: int) -> Budget:
     return replace(budget, node_limit=min(budget.node_limit, nodes), enclose=False)
 
 
+def _as_lender(budget: Budget, borrowers: int) -> Budget:
+    """A poor order costs every borrower dear, even if each is evaluated only once."""
+    worth = min(borrowers * _EVALUATIONS_PER_BORROWER, _LENDER_EVALUATIONS)
+    return replace(budget, evaluations=max(budget.evaluations, worth))
+
+
 def _pilot(graph: Graph, roots: Sequence[int], budget: Budget, runtime: Runtime) -> list[Precedent]:
     """Many roots together mislead the race. The widest alone often finds an order for all."""
     circuit = circuit_of(graph, [max(roots, key=lambda root: len(graph.support([root])))])
-    sifted = replace(_at_most(budget, _PILOT_NODES), evaluations=_PILOT_EVALUATIONS)
+    sifted = replace(_at_most(budget, _PILOT_NODES), evaluations=_LENDER_EVALUATIONS)
     try:
         diagram = diagram_of(circuit, sifted, runtime, None)
     except LimitError:
@@ -167,11 +177,13 @@ def _waves(variables: Sequence[int]) -> list[list[int]]:
     return [wave for wave in waves if wave]
 
 
+def _covers(lender: int, borrower: int) -> bool:
+    count = borrower.bit_count()
+    return count >= _FEWEST_VARIABLES and (lender & borrower).bit_count() >= _COVERED * count
+
+
 def _lenders(variables: int, precedents: Sequence[Precedent]) -> list[Precedent]:
-    count = variables.bit_count()
-    if count < _FEWEST_VARIABLES:
-        return []
-    able = [x for x in precedents if (x.variables & variables).bit_count() >= _COVERED * count]
+    able = [x for x in precedents if _covers(x.variables, variables)]
     return sorted(able, key=lambda x: -_likeness(x.variables, variables))[:_LENDERS]
 
 

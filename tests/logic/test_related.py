@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from opsa_uq.logic import related
+from opsa_uq.logic import related, search
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.terms import Terms
@@ -46,3 +46,15 @@ def test_borrowed_orders_give_the_same_probabilities(monkeypatch, seed):
     assert points(3) == found
     monkeypatch.setattr(related, "_FEWEST_VARIABLES", 10**6)
     assert points(1) == approx(found, rel=1e-12)
+
+
+def test_only_a_diagram_that_lends_its_order_is_sifted_for_a_point_value(monkeypatch):
+    shrink, asked = search.shrunk, []
+    monkeypatch.setattr(search, "shrunk", lambda *x: asked.append(x[1]) or shrink(*x))
+    terms, outputs = sequences(0)
+    compile_terms(terms, outputs, Budget(), Runtime(1))
+    assert asked[0] == related._LENDER_EVALUATIONS and asked[-1] == 1
+    asked.clear()
+    terms, outputs = sequences(0)
+    compile_terms(terms, outputs[:1], Budget(), Runtime(1))
+    assert asked == [1]
