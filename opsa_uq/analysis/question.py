@@ -21,7 +21,13 @@ from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
 from opsa_uq.model import Reference
 from opsa_uq.quantify.effects import Effects
-from opsa_uq.quantify.frequencies import HOURLY, lacks_frequency, unit_of, unit_of_event
+from opsa_uq.quantify.frequencies import (
+    HOURLY,
+    is_per_mission,
+    lacks_frequency,
+    unit_of,
+    unit_of_event,
+)
 from opsa_uq.quantify.paths import Path
 from opsa_uq.quantify.scope import events_in, input_term
 from opsa_uq.quantify.successes import Successes
@@ -154,6 +160,13 @@ class Question:
                 "use --target NAME@PHASE"
             )
         yield from self._of_second_frequencies()
+        if (mission := self.job.study.mission_time) < outage.period:
+            origins = {path.origin.name: path.origin for path in self._paths}
+            for name in [n for n, x in origins.items() if is_per_mission(self._model, x)][:1]:
+                yield (
+                    f"the value of '{name}' is computed over the mission time of {mission:g} "
+                    "hours, so it may not be per year; give the initiating event a yearly frequency"
+                )
         bare = [path for path in self._paths if lacks_frequency(path.origin)]
         if (bare or not self._paths) and outage.period > 1 and (hourly := self._hourly(bare)):
             yield (

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from opsa_uq.errors import InputError
 from opsa_uq.model import Expression, Formula, Initiator, Instruction, Model, Reference
 from opsa_uq.quantify.paths import Collected, Path
-from opsa_uq.quantify.scope import events_in
+from opsa_uq.quantify.scope import events_in, parameters_under
 
 HOURLY = ("hours-1", "fit")
 _FREQUENCY_UNITS = ("years-1", *HOURLY)
@@ -74,6 +74,22 @@ def lacks_frequency(initiator: Initiator) -> bool:
     """A frequency of exactly 1 is often a stand-in."""
     frequency = initiator.frequency
     return frequency is None or (frequency.op == "constant" and frequency.value == 1)
+
+
+def is_per_mission(model: Model, initiator: Initiator) -> bool:
+    """Whether its frequency, or the basic event that stands for that, uses the mission time."""
+    own = initiator.frequency
+    if lacks_frequency(initiator):
+        event = model.basic_events.get(initiator.formula.name) if initiator.formula else None
+        own = event.expression if event else None
+    if own is None:
+        return False
+    pending = [own, *(model.parameters[name].expression for name in parameters_under(model, own))]
+    while pending:
+        if (item := pending.pop()).op == "mission-time":
+            return True
+        pending += item.args
+    return False
 
 
 def start_of(model: Model, initiator: Initiator, paths: Sequence[Path]) -> Start:

@@ -166,6 +166,21 @@ def test_a_risk_that_is_not_per_year_gets_no_verdict(tmp_path):
     assert "per year" in withheld(found)
 
 
+@pytest.mark.parametrize("source", ['<basic-event name="trip"/>', '<parameter name="p"/>'])
+def test_an_initiator_over_a_short_mission_gets_no_verdict(tmp_path, source):
+    chance = f"<exponential>{brute.number(1e-5)}<system-mission-time/></exponential>"
+    body = LOGIC + f'<define-parameter name="p">{chance}</define-parameter>'
+    body += brute.events(trip='<parameter name="p"/>') + tree("T", collect("F") + end("CD"), ["CD"])
+    body += initiator().replace("></", f">{source}</")
+
+    def over(mission):
+        model = load(tmp_path, body, mission_time=mission)
+        return opsa_uq.precursor(model, "a", "72h", targets="total")
+
+    assert "mission time of 24 hours" in withheld(over("24h"))
+    assert over("8760h")["total"].verdict == "precursor"
+
+
 def test_an_initiator_that_is_a_basic_event_is_not_failed_for_a_while(tmp_path):
     body = LOGIC + YEARLY[1] + brute.events(trip=YEARLY[0]) + brute.gates(TOP=("and", "trip", "F"))
     found = opsa_uq.precursor(load(tmp_path, body), "trip", "1h", targets="TOP")
