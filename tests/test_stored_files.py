@@ -1,7 +1,8 @@
-"""Files that version 0.1.0 wrote still open whole, and give its numbers.
+"""Files that the releases wrote still open whole, and give their numbers.
 
-`commands.txt` lists the commands that wrote them, in their folder; results were then compressed.
-Never write them again with a later version.
+`format-1` is from the first release, and `release-5f3189e` from the second. Each `commands.txt`
+lists the commands that wrote them, in their folder; results were then compressed. Never write them
+again with a later version.
 """
 
 import gzip
@@ -14,9 +15,15 @@ from click.testing import CliRunner
 from opsa_uq.cli.commands import cli
 from opsa_uq.hooks.registry import installed
 
-FOLDER = Path(__file__).parent / "fixtures" / "format-1"
-LINES = [line.split() for line in (FOLDER / "commands.txt").read_text().splitlines()]
-COMMANDS = {words[-1]: " ".join(words[:-2]) for words in LINES if words[-1].endswith(".json")}
+FIXTURES = Path(__file__).parent / "fixtures"
+FIRST, SECOND = "format-1", "release-5f3189e"
+COMMANDS = {
+    (release, words[-1]): " ".join(words[:-2])
+    for release in (FIRST, SECOND)
+    for words in map(str.split, (FIXTURES / release / "commands.txt").read_text().splitlines())
+    if words[-1].endswith(".json")
+}
+CONVERTED_PLANT = "precursor plant-converted.xml --target total --sequences CD"
 #: What neither sampling nor wording can change.
 EXACT = (
     "target", "quantity", "point", "baseline", "conditional", "point_bounds", "verdict", "count",
@@ -26,12 +33,12 @@ OF_INPUTS = ("name", "kind", "entry", "group", "point", "quantity", "nature", "m
 
 
 @pytest.fixture(autouse=True)
-def in_the_folder(monkeypatch):
-    monkeypatch.chdir(FOLDER)
+def in_the_folder(release, monkeypatch):
+    monkeypatch.chdir(FIXTURES / release)
 
 
 def stored(name):
-    return json.loads(gzip.decompress((FOLDER / f"{name}.gz").read_bytes()))
+    return json.loads(gzip.decompress(Path(f"{name}.gz").read_bytes()))
 
 
 def run(command):
@@ -87,19 +94,19 @@ def inputs_of(document):
     return {x["name"]: {key: x[key] for key in OF_INPUTS} for x in document["inputs"]}
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_study_files_give_the_stored_results_with_every_key(name):
-    new, old = run(COMMANDS[name]), stored(name)
+@pytest.mark.parametrize(("release", "name"), COMMANDS)
+def test_study_files_give_the_stored_results_with_every_key(release, name):
+    new, old = run(COMMANDS[release, name]), stored(name)
     assert keys(old) - keys(new) == set()
     assert_same_results(new, old)
     if old["command"] == "inputs":
         assert_holds(inputs_of(new), inputs_of(old), name)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize(("release", "name"), COMMANDS)
 def test_stored_results_fit_the_schema_and_can_be_written(name, tmp_path):
     jsonschema = pytest.importorskip("jsonschema")
-    schema = json.loads((FOLDER.parents[2] / "schemas" / "result.schema.json").read_text())
+    schema = json.loads((FIXTURES.parents[1] / "schemas" / "result.schema.json").read_text())
     document = stored(name)
     jsonschema.validate(document, schema)
     writers = [w for w in installed().writers if w.extension in (".csv", ".xml", ".html")]
@@ -111,14 +118,13 @@ def test_stored_results_fit_the_schema_and_can_be_written(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "command"),
+    ("release", "name", "command"),
     [
-        ("evaluate-kinds.json", "evaluate kinds-converted.xml"),
-        ("evaluate-system.json", "evaluate system-converted.xml"),
-        (
-            "precursor-conditions.json",
-            "precursor plant-converted.xml --target total --sequences CD",
-        ),
+        (FIRST, "evaluate-kinds.json", "evaluate kinds-converted.xml"),
+        (FIRST, "evaluate-system.json", "evaluate system-converted.xml"),
+        (FIRST, "precursor-conditions.json", CONVERTED_PLANT),
+        (SECOND, "precursor-conditions.json", CONVERTED_PLANT),
+        (SECOND, "evaluate-saphire.json", "evaluate saphire-converted.xml --target COOLING"),
     ],
 )
 def test_annotated_mef_gives_the_stored_results(name, command):
@@ -126,13 +132,21 @@ def test_annotated_mef_gives_the_stored_results(name, command):
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
-@pytest.mark.parametrize(("model", "options"), [("kinds", ""), ("plant", "--mission-time 24h")])
-def test_data_books_give_the_stored_inputs(model, options, ending):
-    document = run(f"inputs {model}.xml -u {model}-book.{ending} {options}")
-    new, old = inputs_of(document), inputs_of(stored(f"inputs-{model}.json"))
+@pytest.mark.parametrize(
+    ("release", "book", "model"),
+    [
+        (FIRST, "kinds", "kinds.xml"),
+        (FIRST, "plant", "plant.xml --mission-time 24h"),
+        (SECOND, "plant", f"../{FIRST}/plant.xml --mission-time 24h"),
+        (SECOND, "saphire", f"../{FIRST}/plant.xml --mission-time 24h"),
+    ],
+)
+def test_data_books_give_the_stored_inputs(book, model, ending):
+    document = run(f"inputs {model} -u {book}-book.{ending}")
+    new, old = inputs_of(document), inputs_of(stored(f"inputs-{book}.json"))
     assert new.keys() == old.keys()
     assert not [warning for warning in document["warnings"] if "book" in warning]
     for entry in old.values():
         # A book spells out the estimate that an entry may leave to the model.
         del entry["entry"]
-    assert_holds(new, old, model)
+    assert_holds(new, old, book)
