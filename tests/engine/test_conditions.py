@@ -323,6 +323,5 @@ def test_the_leading_sequences_are_found_among_many_initiators(tmp_path):
     found = opsa_uq.precursor(load(tmp_path, body), "a", "1y", targets="total")["total"][
         "sequences"
     ]
-    assert len(found) >= 10
-    assert [x["sequence"] for x in found] == [f"I{k}/S" for k in range(len(found))]
-    assert [x["share"] for x in found] == approx([2.0 ** -(k + 1) for k in range(len(found))])
+    assert [x["sequence"] for x in found] == [f"I{k}/S" for k in range(15)]
+    assert [x["share"] for x in found] == approx([2.0 ** -(k + 1) for k in range(15)])
