@@ -242,7 +242,9 @@ def _condition(record: Record, model: Model) -> Condition:
         record.allow((*window, "cause", "probability"), "a condition on a basic event")
     elif event in model.initiators:
         record.allow(window, "a condition on an initiator")
-    elif any(event == house.flag_of for house in model.house_events.values()):
+    elif event not in model.house_events and any(
+        event == house.flag_of for house in model.house_events.values()
+    ):
         raise InputError(
             f"'{event}' is fixed by a flag wherever it appears, so it cannot fail",
             record.at("event"),

@@ -87,6 +87,8 @@ class BasicEvent(Definition):
 
     expression: Expression | None
     common_cause: CommonCause | None = None
+    #: Whether the exporting tool says that its value is a yearly frequency.
+    is_yearly: bool = False
 
 
 class Place(NamedTuple):
@@ -132,6 +134,8 @@ class Substitution(Definition):
     source: tuple[str, ...]
     target: str | bool
     step: int | None = None
+    #: Whether it credits failures for coming at random times, which a reported one does not.
+    is_convolution: bool = False
 
     @property
     def is_declarative(self) -> bool:

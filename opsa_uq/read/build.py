@@ -155,9 +155,10 @@ def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, Basi
         if node.children:
             expression = terms.probability_in(node, scope, f"the basic event '{symbol.name}'")
         events[symbol.name] = BasicEvent(
-            **described(node, symbol.name, grammar.COMMON_CAUSE),
+            **described(node, symbol.name, grammar.COMMON_CAUSE, grammar.YEARLY),
             expression=None if symbol in members else expression,
             common_cause=carried.common_cause(node),
+            is_yearly=node.switch(grammar.YEARLY),
         )
     return events
 

@@ -56,11 +56,13 @@ STEPS_OF = "uq-steps-of"
 COPIES = "uq-copies"
 TOP = "uq-top"
 STEP = "uq-step"
+CONVOLUTION = "uq-convolution"
+YEARLY = "uq-yearly"
 COMMON_CAUSE = "uq-common-cause"
 PLACE = ("uq-in-initiator", "uq-in-sequence", "uq-in-gate")
 STRUCTURAL = (
     NAME, FLAG_OF, FREQUENCY_OF, CUT_SET_LIST, HISTOGRAM, STAGGERED, STATED, STEP, COMMON_CAUSE,
-    STEPS_OF, COPIES, TOP, *PLACE,
+    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, *PLACE,
 )  # fmt: skip
 
 _LEAVES = {

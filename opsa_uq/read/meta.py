@@ -124,8 +124,9 @@ def substitution(name: str, node: Node, scope: Scope, terms: Terms) -> Substitut
     source = parts["source"].children if "source" in parts else []
     target = parts["target"].only_child("basic event or constant")
     return Substitution(
-        **described(node, name, grammar.STEP),
+        **described(node, name, grammar.STEP, grammar.CONVOLUTION),
         step=carried.step(node),
+        is_convolution=node.switch(grammar.CONVOLUTION),
         hypothesis=terms.formula_in(parts["hypothesis"], scope),
         source=tuple(terms.basic_event(event, scope).name for event in source),
         target=terms.basic_event(target, scope).name if "name" in target.keys else target.truth(),

@@ -44,6 +44,7 @@ class Substitution(NamedTuple):
     hypothesis: Formula
     source: tuple[str, ...]
     target: str | bool
+    is_convolution: bool = False
 
 
 def _size(formula: Formula) -> int:
@@ -254,7 +255,7 @@ class RuleSet:
             rivals = [x for x in earlier.setdefault(recovery, []) if x.args != events or x == test]
             earlier[recovery].append(test)
             hypothesis = _all(within, recovery, _plain(test), *(_not(_plain(x)) for x in rivals))
-            self._add(where, hypothesis, (), key)
+            self._add(where, hypothesis, (), key, is_convolution=True)
         return set(factors)
 
     def _convolution(self, record: Compound) -> tuple[list[str], int, str]:
@@ -271,7 +272,12 @@ class RuleSet:
         )
 
     def _add(
-        self, where: Location, hypothesis: Formula, source: tuple[str, ...], target: str | bool
+        self,
+        where: Location,
+        hypothesis: Formula,
+        source: tuple[str, ...],
+        target: str | bool,
+        is_convolution: bool = False,
     ) -> None:
         if hypothesis is False:
             return
@@ -284,7 +290,9 @@ class RuleSet:
             self._trees.event(target, Flags())
             self._present.add(target)
         name = f"{self._prefix}-line-{where.line}-{what}"
-        self.substitutions.append(Substitution(name, where, self._step, hypothesis, source, target))
+        self.substitutions.append(
+            Substitution(name, where, self._step, hypothesis, source, target, is_convolution)
+        )
 
 
 def _plain(test: Test) -> Formula:

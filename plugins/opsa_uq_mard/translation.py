@@ -150,18 +150,18 @@ class _Translation:
         term, attributes = self._own(value)
         if value.common_cause:
             attributes = {**attributes, "uq-common-cause": value.common_cause}
+        if (row := self._values.row(value.name.upper())) and row.calculation == "N":
+            attributes = {**attributes, "uq-yearly": "true"}
         add_term(self._define("basic-event", value, attributes), term)
 
     def _house(self, index: int, leaf: Leaf) -> None:
         row = self._values.row(leaf.key)
-        # An event that is a house event anyway can still be set where no flag fixes it.
-        is_house = row is not None and row.calculation in ("T", "F")
         element = self._documents.define(
             "house-event",
             self._names[index],
             row.where if row else self._project.where,
             self._project.descriptions.get(("BED", leaf.key), ""),
-            {"uq-flag-of": row.name} if row and not is_house else None,
+            {"uq-flag-of": row.name} if row and leaf.is_flagged else None,
         )
         SubElement(element, "constant", value=str(leaf.state).lower())
 
@@ -261,8 +261,11 @@ class _Translation:
                 SubElement(group, "consequence", name=member)
 
     def _substitution(self, rule: Substitution) -> None:
+        attributes = {"uq-step": str(rule.step)}
+        if rule.is_convolution:
+            attributes["uq-convolution"] = "true"
         element = self._documents.define(
-            "substitution", self._unique(rule.name), rule.where, "", {"uq-step": str(rule.step)}
+            "substitution", self._unique(rule.name), rule.where, "", attributes
         )
         self._hypothesis(SubElement(element, "hypothesis"), rule.hypothesis, rule.where)
         source = SubElement(element, "source") if rule.source else element
