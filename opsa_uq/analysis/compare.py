@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from opsa_uq.analysis.changes import Changed
-from opsa_uq.analysis.engine import Answer, Engine, Record
+from opsa_uq.analysis.engine import Answer, Engine
 from opsa_uq.analysis.events import Events
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import Assumption, Indicators, Pair
 from opsa_uq.study import Study
 
-Case = tuple[Record, Job]
+Case = tuple[Assumption, Job]
 PAIRS = 10
 
 
@@ -42,7 +43,7 @@ def dependence_cases(job: Job, outage: Outage | None) -> Iterator[Case]:
         for estimates in dict.fromkeys(["independent", *epistemic]):
             if estimates != "unknown" or not job.study.evidence:
                 yield (
-                    {"objective": events, "epistemic": estimates},
+                    Assumption(objective=events, epistemic=estimates),
                     variant.changed(epistemic=estimates),
                 )
 
@@ -52,29 +53,28 @@ def transform_cases(
 ) -> Iterator[Case]:
     """Flage et al. take all possibility distributions at one alpha-cut, as `hybrid` does."""
     job = job.changed(epistemic=job.options.epistemic or job.study.epistemic or "hybrid")
-    yield {"transform": "none", "epistemic": job.epistemic}, job
+    yield Assumption(transform="none", epistemic=job.epistemic), job
     for name in names:
         study = transformed(name)
         job.warnings.update(dict.fromkeys(study.warnings))
-        yield {"transform": name, "epistemic": job.epistemic}, replace(job, study=study)
+        yield Assumption(transform=name, epistemic=job.epistemic), replace(job, study=study)
 
 
 def compare_cases(cases: Iterator[Case], analyse: Callable[[Job], list[Answer]]) -> list[Answer]:
     """E_INS is the midpoint of the mean's bounds and d their width over it (P&Z eq. 20)."""
     answers = []
-    first: dict[str, Record] = {}
+    first: dict[str, tuple[float, ...]] = {}
     for assumption, job in cases:
         for found in analyse(job):
             assert found.band is not None
             lower, upper = found.band.mean()
             middle = (lower + upper) / 2
-            figures = {"e_ins": middle, "d": _ratio(upper - lower, abs(middle)) or 0.0}
-            figures["p95_lower"], figures["p95_upper"] = found.band.quantile(0.95)
-            reference = first.setdefault(found.record["target"], figures)
-            ratios = {name: _ratio(value, reference[name]) for name, value in figures.items()}
-            found.record.update(assumption=assumption, indicators=figures, ratios=ratios)
+            figures = middle, _ratio(upper - lower, abs(middle)) or 0.0, *found.band.quantile(0.95)
+            reference = first.setdefault(found.record.target, figures)
+            found.record.assumption, found.record.indicators = assumption, Indicators(*figures)
+            found.record.ratios = Indicators(*map(_ratio, figures, reference))
             answers.append(found)
-    return sorted(answers, key=lambda found: list(first).index(found.record["target"]))
+    return sorted(answers, key=lambda found: list(first).index(found.record.target))
 
 
 def _ratio(value: float, reference: float) -> float | None:
@@ -83,7 +83,7 @@ def _ratio(value: float, reference: float) -> float | None:
     return None if math.isnan(value / reference) else value / reference
 
 
-def rank_pairs(job: Job, name: str, outage: Outage | None, count: int) -> list[Record]:
+def rank_pairs(job: Job, name: str, outage: Outage | None, count: int) -> list[Pair]:
     """At the point values, with all other events independent.
 
     The target is linear in a pair's joint probability, and that slope is the mixed derivative.
@@ -108,12 +108,12 @@ def rank_pairs(job: Job, name: str, outage: Outage | None, count: int) -> list[R
         np.argsort(-gains, axis=None, kind="stable")[:count], gains.shape or (1, 1)
     )
     return [
-        {
-            "events": sorted((names[i], names[j])),
-            "dependence": "perfect" if mixed[i, j] > 0 else "opposite",
-            "point": events.baseline + float(gains[i, j]),
-            "ratio": _ratio(events.baseline + float(gains[i, j]), events.baseline),
-        }
+        Pair(
+            events=sorted((names[i], names[j])),
+            dependence="perfect" if mixed[i, j] > 0 else "opposite",
+            point=events.baseline + float(gains[i, j]),
+            ratio=_ratio(events.baseline + float(gains[i, j]), events.baseline),
+        )
         for i, j in zip(*best, strict=True)
         if gains[i, j] > 0
     ]

@@ -6,9 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
+from msgspec import UNSET, structs
+
 from opsa_uq.analysis.changes import changed
 from opsa_uq.analysis.cut_sets import Limits, families_of
-from opsa_uq.analysis.engine import Engine, Record
+from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.errors import LimitError
@@ -17,6 +19,7 @@ from opsa_uq.model.ccf import cause_count
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.sums import chances_of
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import CutSet, Risk, SequenceShare
 
 _SEQUENCES = 15
 _CUT_SETS = 20
@@ -34,18 +37,18 @@ _MOST_CAUSES, _MOST_NODES = 1023, 1 << 21
 Part = tuple[float, Sequence[Product], Sequence[Product] | None]
 
 
-def explain(job: Job, record: Record, outage: Outage | None, engine: Engine | None = None) -> None:
+def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None = None) -> None:
     """Add `sequences` and `cutsets` to a record. Events are taken as independent."""
     plain = job.with_independent_events()
     if engine is None or job.has_dependent_events:
         engine = outage.engine(plain) if outage else Engine(plain)
-    (target,) = engine.quantifier.targets.find([record["target"]])
-    if target.kind == "parameter" or record["method"]["logic"] == "enclosure":
+    (target,) = engine.quantifier.targets.find([record.target])
+    assert record.summary is not UNSET
+    method = record.summary.method
+    if target.kind == "parameter" or method.logic == "enclosure":
         return
     if job.has_dependent_events:
-        record["method"]["notes"].append(
-            "sequences and cut sets are ranked as if events were independent"
-        )
+        method.notes.append("sequences and cut sets are ranked as if events were independent")
     parts = _parts(engine, target, outage)
     try:
         leading = None
@@ -54,9 +57,7 @@ def explain(job: Job, record: Record, outage: Outage | None, engine: Engine | No
         if engine.quantifier.reading.counted:
             engine = _with_each_cause(engine, outage)
             parts = _parts(engine, engine.quantifier.targets.find([target.name])[0], outage)
-        record["cutsets"] = _cut_sets(
-            engine, parts, lambda name: leading is None or name in leading
-        )
+        record.cutsets = _cut_sets(engine, parts, lambda name: leading is None or name in leading)
     except LimitError as error:
         job.warn(f"the contributors to '{target.name}' are not all listed: {error}")
 
@@ -104,7 +105,7 @@ def _ceilings(engine: Engine, target: Target, outage: Outage | None) -> dict[Has
 
 
 def _rank_sequences(
-    engine: Engine, record: Record, parts: Sequence[Part], ceilings: Mapping[Hashable, float]
+    engine: Engine, record: Risk, parts: Sequence[Part], ceilings: Mapping[Hashable, float]
 ) -> set[str]:
     """Families that are too small to hold a leading sequence or cut set are not solved."""
     first = set(sorted(ceilings, key=lambda family: -ceilings[family])[:_FIRST_FAMILIES])
@@ -115,10 +116,10 @@ def _rank_sequences(
         for name, point in _sequence_points(engine, parts, more.__contains__).items():
             points[name] = points.get(name, 0.0) + point
     unsolved = [most for family, most in ceilings.items() if family not in first | more]
-    whole = record["point"] if unsolved else sum(points.values())
+    whole = record.point if unsolved else sum(points.values())
     ranked = sorted(points.items(), key=lambda item: -abs(item[1]))
-    record["sequences"] = [
-        {"sequence": name, "point": point, "share": point / whole if whole else None}
+    record.sequences = [
+        SequenceShare(sequence=name, point=point, share=point / whole if whole else None)
         for name, point in ranked[:_SEQUENCES]
         if point and abs(point) >= max(unsolved, default=0)
     ]
@@ -148,7 +149,7 @@ def _sequence_points(
     return dict(zip(pieces, points.tolist(), strict=True))
 
 
-def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], bool]) -> list[Record]:
+def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], bool]) -> list[CutSet]:
     """For an increase: the sets that fail the target under the conditions, and not without them."""
     terms, graph = engine.terms, engine.terms.graph
     products = []
@@ -159,9 +160,10 @@ def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], boo
                 weight = terms.apply("mul", terms.constant(share), product.weight)
                 products.append(product._replace(weight=weight, literals=product.literals + spared))
     families = families_of(engine, products, Limits(top=_CUT_SETS, totals=False))
-    merged: dict[tuple[str, ...], Record] = {}
+    merged: dict[Hashable, CutSet] = {}
     for entry in (entry for product in products for entry in families[product].best):
-        key = (entry.get("sequence", ""), entry.get("phase", ""), *entry["events"])
-        earlier = merged.get(key, {}).get("probability", 0)
-        merged[key] = entry | {"probability": earlier + entry["probability"]}
-    return sorted(merged.values(), key=lambda entry: -entry["probability"])[:_CUT_SETS]
+        key = (entry.sequence, entry.phase, *entry.events)
+        earlier = merged[key].probability if key in merged else 0.0
+        assert earlier is not None and entry.probability is not None
+        merged[key] = structs.replace(entry, probability=earlier + entry.probability)
+    return sorted(merged.values(), key=lambda entry: -(entry.probability or 0))[:_CUT_SETS]

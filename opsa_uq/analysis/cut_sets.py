@@ -8,7 +8,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from opsa_uq.analysis.engine import Answer, Engine, Record
+from msgspec import UNSET
+
+from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.stated import stated_for
 from opsa_uq.errors import InputError
@@ -20,6 +22,7 @@ from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.scope import NO_VALUE
 from opsa_uq.quantify.splitting import cut_set_parts
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import Approximations, CutSet, CutSetList
 
 TOP = 100
 
@@ -36,20 +39,20 @@ class Limits:
 class Family(NamedTuple):
     """The cut sets of one product. Probabilities include its weight."""
 
-    best: list[Record]
+    best: list[CutSet]
     count: int = 0  # type: ignore[assignment]
     rare_event: float = 0.0
     min_cut_upper_bound: float = 0.0
 
 
-def cut_sets(job: Job, limits: Limits) -> list[Answer]:
+def cut_sets(job: Job, limits: Limits) -> list[CutSetList]:
     engine = Engine(job.with_independent_events(), each_cause=True, kept=None, need_values=False)
     targets = engine.quantifier.targets.find(job.options.targets)
     engine.check_sequences_used(targets)
-    return [Answer(record) for record in records_of(engine, targets, limits)]
+    return list(records_of(engine, targets, limits))
 
 
-def records_of(engine: Engine, targets: Sequence[Target], limits: Limits) -> Iterator[Record]:
+def records_of(engine: Engine, targets: Sequence[Target], limits: Limits) -> Iterator[CutSetList]:
     quantifier = engine.quantifier
     for target in targets:
         if target.kind == "parameter":
@@ -58,28 +61,27 @@ def records_of(engine: Engine, targets: Sequence[Target], limits: Limits) -> Ite
     families = families_of(engine, [product for own in products for product in own], limits)
     for target, own in zip(targets, products, strict=True):
         found = [families[product] for product in own]
-        record: Record = {
-            "target": target.name,
-            "quantity": quantifier.quantity(target),
-            "count": sum(family.count for family in found),
-            "cutsets": best_of(found, limits.top),
-            **stated_for(quantifier, target),
-        }
+        record = CutSetList(
+            target=target.name,
+            quantity=quantifier.quantity(target),
+            count=sum(family.count for family in found),
+            cutsets=best_of(found, limits.top),
+            stated=stated_for(quantifier, target),
+        )
         rare_event = math.fsum(family.rare_event for family in found)
         if limits.totals and not math.isnan(rare_event):
             upper_bound = math.fsum(family.min_cut_upper_bound for family in found)
-            record["approximations"] = {
-                "rare_event": rare_event,
-                "min_cut_upper_bound": upper_bound,
-            }
+            record.approximations = Approximations(
+                rare_event=rare_event, min_cut_upper_bound=upper_bound
+            )
         yield record
 
 
-def best_of(families: Sequence[Family], top: int) -> list[Record]:
+def best_of(families: Sequence[Family], top: int) -> list[CutSet]:
     """Sets with an event that has no value come last, smallest first."""
     sets = [entry for family in families for entry in family.best]
     return sorted(
-        sets, key=lambda s: (s["probability"] is None, -(s["probability"] or 0), len(s["events"]))
+        sets, key=lambda s: (s.probability is None, -(s.probability or 0), len(s.events))
     )[:top]
 
 
@@ -150,15 +152,14 @@ def _family(
     if unvalued and limits.cutoff:
         raise InputError(f"--cutoff needs a value for '{terms.key(min(unvalued)).event}'")
     cutoff = limits.cutoff and (limits.cutoff / weight if weight else math.inf)
-    place: Record = {"sequence": product.sequence} if product.sequence else {}
-    if phases := product.family[0]:  # type: ignore[index]
-        place["phase"] = ", ".join(phases)
+    phases = product.family[0]  # type: ignore[index]
     best = [
-        {
-            "events": sorted(_name(engine, node) for node in nodes),
-            "probability": weight * probability if unvalued.isdisjoint(nodes) else None,
-            **place,
-        }
+        CutSet(
+            events=sorted(_name(engine, node) for node in nodes),
+            probability=weight * probability if unvalued.isdisjoint(nodes) else None,
+            sequence=product.sequence or UNSET,
+            phase=", ".join(phases) if phases else UNSET,
+        )
         for nodes, probability in sets.most_probable(points, limits.top, cutoff, limits.max_order)
     ]
     if not limits.totals:

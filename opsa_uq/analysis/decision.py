@@ -10,11 +10,13 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
+from msgspec import UNSET
 
 from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of, without_negligible_rows
-from opsa_uq.analysis.engine import Answer, Record
+from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.question import Question
 from opsa_uq.analysis.verdict import judge, side_of
@@ -24,6 +26,7 @@ from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.search import best_corner
+from opsa_uq.records import Decision, KnownInputs, Method, Risk, Side
 
 _LONGEST = 8
 _CANDIDATES = 16
@@ -38,36 +41,39 @@ _TAIL = 0.1
 _STANDARD_ERRORS = 2
 
 
-def verdict_of(answer: Answer, outage: Outage, band: Band) -> str:
+def verdict_of(answer: Answer, outage: Outage, band: Band) -> Side:
     """The verdict that an answer would have with other bounds, and the same doubts."""
-    assert answer.engine is not None
-    record = {key: answer.record[key] for key in ("target", "point")}
-    (target,) = answer.engine.quantifier.targets.find([record["target"]])
+    own = answer.record
+    assert answer.engine is not None and own.judgement is not UNSET
+    record = Risk(target=own.target, quantity=own.quantity, point=own.point)
+    (target,) = answer.engine.quantifier.targets.find([record.target])
     question = Question(answer.engine, target, outage)
-    judge(record, band, question, outage, answer.record.get("withheld", ()))
-    return str(record["verdict"])
+    doubts = [] if own.judgement.withheld is UNSET else own.judgement.withheld
+    verdict = judge(record, band, question, outage, doubts).verdict
+    assert verdict is not None
+    return verdict
 
 
 def add_decision(answer: Answer, outage: Outage) -> None:
     record, band = answer.record, answer.band
-    if record["verdict"] != "undecided" or "withheld" in record:
+    assert record.judgement is not UNSET
+    if not record.judgement.hangs_on_inputs:
         return
     assert band is not None and answer.propagation is not None
     run = replace(answer.propagation(), warn=lambda _: None, means_matter=False)
     if run.study.evidence:  # It may all but rule out any input's point value.
         return
-    threshold, above = run.thresholds[0], record["point_exceeds"]
+    threshold, above = run.thresholds[0], record.judgement.point_exceeds
     # Where the question is in doubt, no knowledge of the inputs clears the event.
-    point = Law.of(np.array([record["point"]]))
-    if verdict_of(answer, outage, Band(point, point, {})) == "undecided":
+    point = Law.of(np.array([record.point]))
+    if verdict_of(answer, outage, Band(point, point, Method())) == "undecided":
         return
     samples = min(quick_samples(run, _RERUNS), _RERUN_SAMPLES)
     quick = replace(run, samples=samples, at_ends=None)
     if run.program.rows > _WORTH_PRUNING:
         quick = without_negligible_rows(quick, _NEGLIGIBLE * abs(threshold))
     units = _in_order(run, [x for x in units_of(run) if _is_credible(run, x)], 1 - 2 * above)
-    decision: Record = {"mean": _side_of_mean(band, threshold), "tried": len(units), "inputs": []}
-    record["decision"] = decision
+    record.decision = decision = Decision(mean=_side_of_mean(band, threshold), tried=len(units))
 
     @cache
     def trial(count: int) -> Band:
@@ -85,9 +91,9 @@ def add_decision(answer: Answer, outage: Outage) -> None:
         for count in sorted({fewest, min(fewest + 1, len(units)), len(units)}):
             rerun = _whole_rerun(run, units[:count])
             if (verdict := verdict_of(answer, outage, rerun)) != "undecided":
-                belief, plausibility = rerun.exceedance(threshold)
-                decision.update(verdict=verdict, belief=belief, plausibility=plausibility)
-                decision["inputs"] = [{"name": x.name, "inputs": x.inputs} for x in units[:count]]
+                decision.verdict = verdict
+                decision.belief, decision.plausibility = rerun.exceedance(threshold)
+                decision.inputs = [KnownInputs(x.name, x.inputs) for x in units[:count]]
                 break
     run.runtime.report("Seeking what would decide", 1, 1)
 
@@ -113,11 +119,11 @@ def _is_credible(run: Propagation, unit: Unit) -> bool:
     return True
 
 
-def _side_of_mean(band: Band, threshold: float) -> str:
-    (lower, upper), errors = band.mean(), band.method["standard_error"]
-    if upper + _STANDARD_ERRORS * errors["upper"] <= threshold and not band.doubts:
+def _side_of_mean(band: Band, threshold: float) -> Literal["below", "above", "either"]:
+    (lower, upper), errors = band.mean(), band.method.standard_error
+    if upper + _STANDARD_ERRORS * errors.upper <= threshold and not band.doubts:
         return "below"
-    return "above" if lower - _STANDARD_ERRORS * errors["lower"] > threshold else "either"
+    return "above" if lower - _STANDARD_ERRORS * errors.lower > threshold else "either"
 
 
 def _in_order(run: Propagation, units: Sequence[Unit], sign: int) -> list[Unit]:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opsa_uq.analysis.engine import Record
 from opsa_uq.hooks.uncertainty import Array, Uncertainty
 from opsa_uq.program.pruned import pruned
 from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.search import best_corner
+from opsa_uq.records import Driver, Drivers
 
 # Rows of a tape that all the reruns may take together, where that allows the fewest samples.
 _EFFORT = 4e9
@@ -64,7 +64,7 @@ def quick_samples(run: Propagation, reruns: int) -> int:
     return min(run.samples, max(int(_EFFORT / _sample_cost(run) / max(reruns, 1)), _FEWEST_SAMPLES))
 
 
-def drivers(run: Propagation, top: int) -> Record:
+def drivers(run: Propagation, top: int) -> Drivers:
     """A rerun measures the leading `top`, or all if that is cheap; the rest are estimated."""
     units = units_of(run)
     samples = quick_samples(run, min(top, len(units)))
@@ -73,7 +73,7 @@ def drivers(run: Propagation, top: int) -> Record:
     of_mean = 0 < _width(whole, True) < np.inf
     width = _width(whole, of_mean)
     if not 0 < width < np.inf:
-        return {"measure": "mean", "width": width, "samples": whole.method["samples"], "inputs": []}
+        return Drivers(measure="mean", width=width, samples=whole.method.samples, inputs=[])
     if run.program.cost > _PRUNED_FROM and run.epistemic not in ("strong", "unknown"):
         run = without_negligible_rows(run, _NEGLIGIBLE * width)
         width = _width(run.bands()[0], of_mean)
@@ -86,15 +86,17 @@ def drivers(run: Propagation, top: int) -> Record:
         if at < measured:
             run.runtime.report("Pinching inputs", at, min(measured, len(ranked)))
             shrink = 1 - _width(pinched(run, [unit]), of_mean) / width
-        entries.append({**unit._asdict(), "shrink": shrink, "measured": at < measured})
+        entries.append(
+            Driver(name=unit.name, inputs=unit.inputs, shrink=shrink, measured=at < measured)
+        )
     run.runtime.report("Pinching inputs", 1, 1)
-    entries.sort(key=lambda entry: (not entry["measured"], -(entry["shrink"] or 0)))
-    return {
-        "measure": "mean" if of_mean else "5% to 95%",
-        "width": width,
-        "samples": whole.method["samples"],
-        "inputs": entries,
-    }
+    entries.sort(key=lambda entry: (not entry.measured, -(entry.shrink or 0)))
+    return Drivers(
+        measure="mean" if of_mean else "5% to 95%",
+        width=width,
+        samples=whole.method.samples,
+        inputs=entries,
+    )
 
 
 def without_negligible_rows(run: Propagation, tolerance: float) -> Propagation:

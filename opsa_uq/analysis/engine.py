@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import UNSET
 
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import Options
@@ -17,12 +18,11 @@ from opsa_uq.errors import InputError
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.program import Program
-from opsa_uq.propagate.band import Band, ends
+from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.quantify.risk import Quantifier
 from opsa_uq.quantify.targets import Target
-
-Record = dict[str, Any]
+from opsa_uq.records import Cdf, Exceedance, Method, Quantile, Risk, Summary, ends
 
 _FINE_LEVELS = [0.001, 0.002, 0.005, *(np.arange(1, 100) / 100).tolist(), 0.995, 0.998, 0.999]
 _COARSE_LEVELS = [0.01, *(np.arange(1, 20) / 20).tolist(), 0.99]
@@ -70,7 +70,7 @@ class Quantity(NamedTuple):
 
 
 class Answer(NamedTuple):
-    record: Record
+    record: Risk
     band: Band | None = None
     others: Mapping[str, float] = {}
     #: Repeats the propagation for this one output.
@@ -106,19 +106,15 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
     answers = []
     for at, (quantity, band) in enumerate(zip(quantities, bands, strict=True)):
         output = len(gates) + at
-        record = {
-            "target": quantity.target,
-            "quantity": quantity.quantity,
-            "point": float(points[at]),
-        }
+        record = Risk(target=quantity.target, quantity=quantity.quantity, point=float(points[at]))
         if spans and spans[0][output] < spans[1][output]:
-            record["point_bounds"] = ends(spans[0][output], spans[1][output])
-        describe_logic(band.method, engine, "point_bounds" in record and sampled.truncated)
+            record.point_bounds = ends(spans[0][output], spans[1][output])
+        describe_logic(band.method, engine, record.point_bounds is not UNSET and sampled.truncated)
         if job.study.priors or job.study.evidence:
             _warn_of_a_stale_point(job, record, band)
         many = len(bands) > _MANY_RECORDS and band is not bands[-1]
         levels = _COARSE_LEVELS if many else _FINE_LEVELS
-        record |= summary(band, job.options, levels if uncertain else ())
+        record.summary = summary(band, job.options, levels if uncertain else ())
         other_points = {name: next(extra_points) for name in quantity.others}
         repeat = partial(_repeated, engine, sampled, [*range(len(gates)), output])
         answers.append(Answer(record, band, other_points, repeat, engine))
@@ -150,56 +146,51 @@ def _propagation(engine: Engine, program: Program) -> Propagation:
     return propagation_of(engine.job, engine.terms, program, engine.dependence.sharp)
 
 
-def describe_logic(method: Record, engine: Engine, truncated: bool) -> None:
+def describe_logic(method: Method, engine: Engine, truncated: bool) -> None:
     job, rules = engine.job, engine.quantifier.reading.rules
-    method["objective"] = (
+    method.objective = (
         "stated" if job.study.objective and job.objective != "unknown" else job.objective
     )
     exchanges = any(rule.source and rule.step is None for rule in rules)
-    method["logic"] = "enclosure" if truncated else "cut sets" if exchanges else "exact"
+    method.logic = "enclosure" if truncated else "cut sets" if exchanges else "exact"
     if job.study.model.substitutions:
-        method["rules"] = job.rules
+        method.rules = job.rules
     if engine.quantifier.rules.by_states:
         short = (
             "in large logic, a cut set that a rule changed is left out while a smaller one holds "
             "but for the rule's events, which can lower the result by a product of two cut sets"
         )
-        method["notes"].append(short)
+        method.notes.append(short)
         job.warn(short)
     if truncated:
-        method["notes"].append(
+        method.notes.append(
             "the exact diagram is past the budget, so what a truncated one drops is carried into "
             "every bound; the point is near the middle of point_bounds, and a larger --node-limit "
             "narrows them"
         )
 
 
-def _warn_of_a_stale_point(job: Job, record: Record, band: Band) -> None:
-    if not band.quantile(0.001)[0] <= record["point"] <= band.quantile(0.999)[1]:
+def _warn_of_a_stale_point(job: Job, record: Risk, band: Band) -> None:
+    if not band.quantile(0.001)[0] <= record.point <= band.quantile(0.999)[1]:
         job.warn(
-            f"the point value of '{record['target']}' comes from the model's own numbers, and lies "
+            f"the point value of '{record.target}' comes from the model's own numbers, and lies "
             "outside the distribution that the system's prior and evidence give it"
         )
 
 
-def summary(band: Band, options: Options, curve_levels: Sequence[float] = ()) -> Record:
-    lower, upper = band.mean()
-    record: Record = {
-        "mean": ends(lower, upper),
-        "quantiles": [{"level": x, **ends(*band.quantile(x))} for x in options.quantiles],
-        "exceedance": [
-            {
-                "threshold": x,
-                **dict(zip(("belief", "plausibility"), band.exceedance(x), strict=True)),
-            }
-            for x in options.thresholds
-        ],
-        "method": band.method,
-    }
+def summary(band: Band, options: Options, curve_levels: Sequence[float] = ()) -> Summary:
+    found = Summary(
+        mean=ends(*band.mean()),
+        quantiles=[Quantile(x, *band.quantile(x)) for x in options.quantiles],
+        exceedance=[Exceedance(x, *band.exceedance(x)) for x in options.thresholds],
+        method=band.method,
+        possibility=band.possibility,
+        quantile_exceedance=band.quantile_exceedance,
+    )
     if curve_levels:
-        record["cdf"] = {
-            "levels": list(curve_levels),
-            "lower": band.lower.quantiles(curve_levels).tolist(),
-            "upper": band.upper.quantiles(curve_levels).tolist(),
-        }
-    return record | band.extra
+        found.cdf = Cdf(
+            levels=list(curve_levels),
+            lower=band.lower.quantiles(curve_levels).tolist(),
+            upper=band.upper.quantiles(curve_levels).tolist(),
+        )
+    return found

@@ -36,12 +36,12 @@ def evaluate_targets(job: Job) -> list[Answer]:
 
     answers = answer(engine, write)
     for found, target in zip(answers, targets, strict=True):
-        found.record.update(stated_for(engine.quantifier, target))
-        if covers_everything(found.record["point"], found.others):
-            job.warn(_CONSTANT.format(found.record["target"]))
-        if found.record["quantity"] == "probability" and found.record["point"] > 1 + 1e-9:
+        found.record.stated = stated_for(engine.quantifier, target)
+        if covers_everything(found.record.point, found.others):
+            job.warn(_CONSTANT.format(found.record.target))
+        if found.record.quantity == "probability" and found.record.point > 1 + 1e-9:
             job.warn(
-                f"'{found.record['target']}' is above 1, so it is no probability: it adds outcomes "
+                f"'{found.record.target}' is above 1, so it is no probability: it adds outcomes "
                 "that overlap, or holds a frequency"
             )
     return answers

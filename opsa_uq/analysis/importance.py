@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+from msgspec import UNSET, structs
 
-from opsa_uq.analysis.engine import Answer, Engine, Quantity, Record, answer, summary
+from opsa_uq.analysis.engine import Engine, Quantity, answer, summary
 from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.indicator_terms import worked_out
 from opsa_uq.analysis.job import Job
@@ -25,6 +26,7 @@ from opsa_uq.model.ccf import cause_count
 from opsa_uq.program.sensitivity import Lever, ends_of
 from opsa_uq.quantify.effects import Effects
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import Ends, EventImportance, Importance, Measure, Risk
 from opsa_uq.study import Condition
 
 _TOP = 10
@@ -41,13 +43,13 @@ _NEGLIGIBLE = 1e-3
 
 def rank_events(
     job: Job, indicators: Sequence[Indicator], top: int | Literal["all"] | None
-) -> list[Answer]:
+) -> list[Importance]:
     engine = _engine(job.with_independent_events())
     found = engine.quantifier.targets
     wanted = job.options.targets or ["total"] * bool(job.study.model.event_trees)
     targets = found.find(wanted)
     engine.check_sequences_used(targets)
-    return [Answer(_record(job, engine, target, indicators, top)) for target in targets]
+    return [_record(job, engine, target, indicators, top) for target in targets]
 
 
 def _engine(job: Job) -> Engine:
@@ -62,7 +64,7 @@ def _record(
     target: Target,
     indicators: Sequence[Indicator],
     top: int | Literal["all"] | None,
-) -> Record:
+) -> Importance:
     sampled = top == "all" and bool(job.study.inputs) and not needs_a_run_each(job)
     events = _Events(engine, target, job.options.samples * sampled)
     board, entries = events.board, events.point_values(indicators)
@@ -77,16 +79,15 @@ def _record(
         runs = affordable
         events.bound(job, indicators, entries[runs:])
     for done, entry in enumerate(entries):
-        entry["bounded"] = done < bounded or not uncertain
+        entry.bounded = done < bounded or not uncertain
         if not uncertain:
-            for measure in entry["measures"].values():
-                measure["mean"] = dict.fromkeys(("lower", "upper"), measure["point"])
+            for measure in entry.measures.values():
+                measure.mean = Ends(measure.point, measure.point)
         elif done < runs:
             job.runtime.report("Bounding each event", done, min(runs, len(entries)))
-            write = partial(_quantities, target, entry["event"], indicators)
+            write = partial(_quantities, target, entry.event, indicators)
             for found in answer(_engine(job), write):
-                measure = {k: v for k, v in found.record.items() if k not in ("quantity", "cdf")}
-                entry["measures"][measure.pop("target")] = measure
+                entry.measures[found.record.target] = _measure(found.record)
     job.runtime.report("Bounding each event", 1, 1)
     if uncertain and len(entries) > bounded:
         assumption = ", taking events as independent" * job.has_dependent_events
@@ -95,7 +96,13 @@ def _record(
             f"values only{assumption}. --top all bounds every event"
         )
     quantity = engine.quantifier.quantity(target)
-    return {"target": target.name, "quantity": quantity, "point": board.baseline, "events": entries}
+    return Importance(target=target.name, quantity=quantity, point=board.baseline, events=entries)
+
+
+def _measure(record: Risk) -> Measure:
+    assert record.summary is not UNSET
+    figures = structs.replace(record.summary, cdf=UNSET)
+    return Measure(point=record.point, point_bounds=record.point_bounds, summary=figures)
 
 
 def _effects(engine: Engine, event: str, state: int) -> Effects:
@@ -144,7 +151,7 @@ class _Events:
         failed, working = self._levers[event]
         return failed.row == working.row and not (failed.shifts or working.shifts)
 
-    def point_values(self, indicators: Sequence[Indicator]) -> list[Record]:
+    def point_values(self, indicators: Sequence[Indicator]) -> list[EventImportance]:
         board, names = self.board, list(self._levers)
         levers = [lever for pair in self._levers.values() for lever in pair]
         totals = board.sensitivity.totals(board.point.factors, levers)[0, :, 0]
@@ -170,17 +177,19 @@ class _Events:
         share = np.abs(decrease)
         order = sorted(range(len(names)), key=lambda at: (-share[at], -difference[at], names[at]))
         return [
-            {
-                "event": names[at],
-                "probability": float(probability[at]),
-                "measures": {name: {"point": values[at]} for name, values in columns.items()},
-            }
+            EventImportance(
+                event=names[at],
+                probability=float(probability[at]),
+                measures={name: Measure(point=values[at]) for name, values in columns.items()},
+            )
             for at in order
         ]
 
-    def bound(self, job: Job, indicators: Sequence[Indicator], entries: Sequence[Record]) -> None:
+    def bound(
+        self, job: Job, indicators: Sequence[Indicator], entries: Sequence[EventImportance]
+    ) -> None:
         """Add bounds to the entries, from one backward pass for each block of samples."""
-        board, names = self.board, [entry["event"] for entry in entries]
+        board, names = self.board, [entry.event for entry in entries]
         least = _DOMINANT_SHARE * abs(board.baseline)
         dominant = [name for name in names if -board.change((name, FALSE)) > least][:_MOST_DOMINANT]
         if any(x.uncertainty.nature != "probabilistic" for x in job.study.inputs.values()):
@@ -202,8 +211,8 @@ class _Events:
             else:
                 found = _over_boxes(indicators, parts, self._is_plain(name))
             for indicator, values in zip(indicators, found, strict=True):
-                measure = entry["measures"][indicator.name]
-                measure |= summary(band := samples.band(values), job.options)
+                band = samples.band(values)
+                entry.measures[indicator.name].summary = summary(band, job.options)
                 # As in a single run, a warning names the indicator, and so is given only once.
                 warn_of_sampling(job, [indicator.name], [band])
 

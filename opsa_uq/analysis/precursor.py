@@ -63,11 +63,10 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
     for event in (c.event for c in outage.conditions if c.event not in used and not idle):
         job.warn(f"'{event}' is not in the logic of any target, so it changes nothing")
     for found, question in zip(answers, questions, strict=True):
-        refuse_if_constant(found.record["target"], found.others["baseline"], found.others)
+        record = found.record
+        refuse_if_constant(record.target, found.others["baseline"], found.others)
         if not outage.initiator:
-            found.record.update(stated_for(engine.quantifier, question.target))
-        found.record.update(
-            baseline=found.others["baseline"], conditional=found.others["conditional"]
-        )
-        judge(found.record, found.band, question, outage, doubts)
+            record.stated = stated_for(engine.quantifier, question.target)
+        record.baseline, record.conditional = found.others["baseline"], found.others["conditional"]
+        record.judgement = judge(record, found.band, question, outage, doubts)
     return answers

@@ -32,7 +32,7 @@ class _ByDefault(Propagation):
             lower, upper = band.mean()
             wide = upper - lower > _WIDE * max(abs(lower), abs(upper))
             if wide and signs.depends & stated and not self.study.evidence:
-                band.method["notes"].append(_HINT)
+                band.method.notes.append(_HINT)
         return bands
 
 

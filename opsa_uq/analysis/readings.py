@@ -7,17 +7,17 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from opsa_uq.analysis.decision import verdict_of
-from opsa_uq.analysis.engine import Answer, Record, summary
+from opsa_uq.analysis.engine import Answer, summary
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.precursor import assess_outage
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Context
+from opsa_uq.records import Reading, Risk, Side, Summary
 from opsa_uq.study import Input
-
-_KEPT = ("mean", "quantiles", "exceedance", "verdict", "cdf")
 
 
 def _error_factor(source: Input) -> float | None:
@@ -55,26 +55,38 @@ def _lognormal(source: Input, centre: str, registry: Registry, job: Job) -> Inpu
     return replace(source, uncertainty=lognormal)
 
 
+def _add(record: Risk, name: str, found: Summary, verdict: Side | UnsetType | None) -> None:
+    reading = Reading(
+        name=name,
+        mean=found.mean,
+        quantiles=found.quantiles,
+        exceedance=found.exceedance,
+        verdict=verdict,
+        cdf=found.cdf,
+    )
+    record.readings = [reading] if record.readings is UNSET else [*record.readings, reading]
+
+
 def add_own_distributions(job: Job, answer: Answer, outage: Outage | None) -> None:
     """Under `--relax`, what the project's own distributions give. One program serves both."""
-    if not job.study.unrelaxed or answer.propagation is None or "cdf" not in answer.record:
+    cdf = UNSET if answer.record.summary is UNSET else answer.record.summary.cdf
+    if not job.study.unrelaxed or answer.propagation is None or cdf is UNSET:
         return
     run = answer.propagation()
     own = replace(run.study, inputs={**run.study.inputs, **run.study.unrelaxed})
     (band,) = replace(run, study=own, warn=lambda _: None).bands()
-    found = summary(band, job.options, answer.record["cdf"]["levels"])
-    if outage:
-        found["verdict"] = verdict_of(answer, outage, band)
-    kept = {key: found[key] for key in _KEPT if key in found}
-    answer.record.setdefault("readings", []).append({"name": "own distributions", **kept})
+    found = summary(band, job.options, cdf.levels)
+    verdict = verdict_of(answer, outage, band) if outage else UNSET
+    _add(answer.record, "own distributions", found, verdict)
 
 
-def add_readings(job: Job, outage: Outage, records: list[Record], registry: Registry) -> None:
+def add_readings(job: Job, outage: Outage, records: list[Risk], registry: Registry) -> None:
     for centre in ("mean", "median"):
         inputs = {n: _lognormal(x, centre, registry, job) for n, x in job.study.inputs.items()}
         reading = replace(job, study=replace(job.study, inputs=inputs, unrelaxed={})).changed(
             epistemic="independent"
         )
         for record, found in zip(records, assess_outage(reading, outage), strict=True):
-            kept = {key: found.record[key] for key in _KEPT if key in found.record}
-            record.setdefault("readings", []).append({"name": f"lognormal as {centre}", **kept})
+            other = found.record
+            assert other.summary is not UNSET and other.judgement is not UNSET
+            _add(record, f"lognormal as {centre}", other.summary, other.judgement.verdict)

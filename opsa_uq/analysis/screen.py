@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from msgspec import UNSET
 
-from opsa_uq.analysis.engine import Answer, Engine, Record, describe_logic, summary
+from opsa_uq.analysis.engine import Answer, Engine, describe_logic, summary
 from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
@@ -20,8 +21,9 @@ from opsa_uq.analysis.switches import Replacements, Setting, Switchboard, settin
 from opsa_uq.analysis.verdict import judge, side_of
 from opsa_uq.logic.graph import TRUE
 from opsa_uq.program.sensitivity import Lever
-from opsa_uq.propagate.band import Band, Law, ends
+from opsa_uq.propagate.band import Band, Law
 from opsa_uq.quantify.effects import Effects
+from opsa_uq.records import Judgement, Method, Risk, ends
 from opsa_uq.study import Condition
 
 TOP = 10
@@ -53,7 +55,7 @@ def screen_events(
             )
     found = [answers.get(event) or screening.answer(event, None) for event in ranked]
     screening.warn_of_doubts()
-    return sorted(found, key=lambda answer: -answer.record["point"])
+    return sorted(found, key=lambda answer: -answer.record.point)
 
 
 def _change(
@@ -113,11 +115,11 @@ class _Screening:
     def _failure(self, event: str) -> Outage:
         return replace(self._outage, conditions=(Condition(event=event, cause=self._cause),))
 
-    def _judge(self, event: str, record: Record, band: Band | None) -> None:
+    def _judge(self, event: str, record: Risk, band: Band | None) -> Judgement:
         # Outer bounds need not be zero where a single run's are.
-        idle = record["point"] == 0 or (band is not None and band.mean() == (0, 0))
+        idle = record.point == 0 or (band is not None and band.mean() == (0, 0))
         doubts = [f"no target changes with {event}"] * idle
-        judge(record, band, self._question, self._failure(event), doubts)
+        return judge(record, band, self._question, self._failure(event), doubts)
 
     def warn_of_doubts(self) -> None:
         if self._doubts:
@@ -139,31 +141,25 @@ class _Screening:
 
     def answer(self, event: str, band: Band | None) -> Answer:
         baseline, increase = self._board.baseline, self._increases[event]
-        record: Record = {
-            "target": self._target.name,
-            "quantity": "probability",
-            "point": increase * self._share,
-            "baseline": baseline,
-            "conditional": max(baseline + increase, 0.0),
-            "bounded": band is not None,
-        }
+        record = Risk(
+            target=self._target.name,
+            quantity="probability",
+            point=increase * self._share,
+            baseline=baseline,
+            conditional=max(baseline + increase, 0.0),
+            bounded=band is not None,
+        )
         if band:
-            record |= summary(band, self.job.options, _LEVELS if self.uncertain else ())
-        self._judge(event, record, band)
+            record.summary = summary(band, self.job.options, _LEVELS if self.uncertain else ())
+        record.judgement = self._judge(event, record, band)
         return Answer(record, band)
 
     def certain(self, event: str) -> Answer:
         point = self._increases[event] * self._share
         law = Law.of(np.array([point]))
-        method = {
-            "name": self.job.epistemic,
-            "algorithm": "one gradient",
-            "sampled": False,
-            "samples": 1,
-            "standard_error": ends(0, 0),
-            "attained": ends(point, point),
-            "notes": [],
-        }
+        method = Method(
+            name=self.job.epistemic, algorithm="one gradient", attained=ends(point, point)
+        )
         describe_logic(method, self._board.engine, truncated=False)
         return self.answer(event, Band(law, law, method))
 
@@ -177,9 +173,9 @@ class _Screening:
             own = replace(self.job, warnings={})
             (found,) = assess_outage(own, self._failure(event))
             # The run's verdict stands; this shows which of its warnings are the event's doubts.
-            self._judge(event, dict(found.record), None)
+            self._judge(event, found.record, None)
             self.job.warnings.update({x: None for x in own.warnings if x not in self._doubts})
-            found.record["bounded"] = True
+            found.record.bounded = True
             answers[event] = Answer(found.record, found.band)
         self.job.runtime.report("Bounding each event", 1, 1)
         return answers
@@ -234,14 +230,12 @@ class _Screening:
 
     def _hanging(self, answers: dict[str, Answer]) -> list[str]:
         """The undecided events, those nearest to a verdict first."""
-
-        def distance(event: str) -> float:
-            allowed = answers[event].record.get("allowed_duration", {"lower": 0, "upper": np.inf})
-            return float(-max(allowed["lower"] / hours, hours / (allowed["upper"] or hours)))
-
-        hours = self._outage.hours
-        records = {event: found.record for event, found in answers.items()}
-        open_ = [
-            k for k, x in records.items() if x["verdict"] == "undecided" and "withheld" not in x
-        ]
-        return sorted(open_, key=distance)
+        hours, distances = self._outage.hours, {}
+        for event, found in answers.items():
+            judgement = found.record.judgement
+            assert judgement is not UNSET
+            if judgement.hangs_on_inputs:
+                allowed = judgement.allowed_duration
+                lower, upper = (0.0, np.inf) if allowed is UNSET else (allowed.lower, allowed.upper)
+                distances[event] = -max(lower / hours, hours / (upper or hours))
+        return sorted(distances, key=distances.__getitem__)

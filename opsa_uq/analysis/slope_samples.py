@@ -20,13 +20,14 @@ from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.sensitivity import Lever, Sensitivity, Slopes, ends_of
 from opsa_uq.program.signs import Signs
-from opsa_uq.propagate.band import Band, ends
+from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.levels import Numbers
 from opsa_uq.propagate.linear import Linearity
 from opsa_uq.propagate.memory import check_numbers
 from opsa_uq.propagate.ranges import blocks
 from opsa_uq.propagate.sampled import band_of, report_attained
+from opsa_uq.records import ends
 
 T = TypeVar("T")
 
@@ -248,11 +249,13 @@ class SlopeSamples:
             algorithm = "enumeration" if design.plan.draws else "one evaluation"
         else:
             algorithm = "scrambled Halton" if design.levels.halton else "Latin hypercube"
-        band.method.update(name=self._job.epistemic, algorithm=algorithm, notes=list(self._notes))
+        band.method.name, band.method.algorithm = self._job.epistemic, algorithm
+        band.method.notes = list(self._notes)
         if known:
-            band = replace(band, known_mean=(known[0], known[0]), rough=False)
-            band.method["standard_error"] = ends(known[1], known[1])
-            band.method["notes"].append("the mean is integrated, not sampled")
+            note = "the mean is integrated, not sampled"
+            band = replace(band, known_mean=(known[0], known[0]), mean_note=note, rough=False)
+            band.method.standard_error = ends(known[1], known[1])
+            band.method.notes.append(note)
             report_attained(band, *band.mean())
         describe_logic(band.method, self._board.engine, self._board.sensitivity.truncated)
         return band

@@ -7,13 +7,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from msgspec import UNSET, UnsetType
+
 from opsa_uq.model import Definition, Model
 from opsa_uq.quantify.risk import Quantifier
 from opsa_uq.quantify.targets import Target
 
 
-def stated_for(quantifier: Quantifier, target: Target) -> dict[str, float]:
-    """The record's key `stated`, if the tool stored values. It stores none below its truncation."""
+def stated_for(quantifier: Quantifier, target: Target) -> float | UnsetType:
+    """The value that the tool stored for a target, if any. It stores none below its truncation."""
     model = quantifier.model
     if target.kind == "gate" and target.subject in model.gates:
         values = [model.gates[target.subject].stated]
@@ -26,7 +28,7 @@ def stated_for(quantifier: Quantifier, target: Target) -> dict[str, float]:
             own = model.event_trees[tree].sequences if tree and users[tree] == 1 else {}
             values.append(own[sequence].stated if sequence in own else None)
     known = [value for value in values if value is not None]
-    return {"stated": math.fsum(known)} if known and not target.phase else {}
+    return math.fsum(known) if known and not target.phase else UNSET
 
 
 def labels_in(model: Model, records: Iterable[Mapping[str, Any]]) -> dict[str, str]:

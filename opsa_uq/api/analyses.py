@@ -54,7 +54,7 @@ def evaluate(
         targets = engine.quantifier.targets.find(job.options.targets)
         found = cut_sets.records_of(engine, targets, cut_sets.Limits(top=0))
         for answer, record in zip(answers, found, strict=True):
-            answer.record["approximations"] = record["approximations"]
+            answer.record.approximations = record.approximations
     return request.results(answers, with_inputs=explain)
 
 
@@ -69,7 +69,7 @@ def _explain(
         if explain:
             add_contributors(job, answer.record, outage, answer.engine)
         if drivers and answer.propagation:
-            answer.record["drivers"] = find_drivers(answer.propagation(), drivers)
+            answer.record.drivers = find_drivers(answer.propagation(), drivers)
         add_reruns(job, answer, outage, explain or bool(drivers))
 
 
@@ -176,7 +176,7 @@ def cutsets(
         )
     if request.job.has_dependent_events:
         request.job.warn("the probabilities of cut sets take events as independent")
-    return request.results(cut_sets.cut_sets(request.job, limits))
+    return request.listing(cut_sets.cut_sets(request.job, limits))
 
 
 def importance(
@@ -194,7 +194,7 @@ def importance(
     catalogue = installed().indicators
     chosen = [catalogue.find(name) for name in dict.fromkeys(listed(indicators))] or list(catalogue)
     count = None if top is None else _top(top)
-    return request.results(rank_events(request.job, chosen, count), with_inputs=True)
+    return request.listing(rank_events(request.job, chosen, count), with_inputs=True)
 
 
 def compare(
@@ -259,7 +259,7 @@ def compare(
     count = PAIRS * (not transforms) if pairs is None else whole_number(pairs, "pairs", 0)
     analyse = partial(assess_outage, outage=outage) if outage else evaluate_targets
     answers = compare_cases(cases, analyse)
-    firsts = {answer.record["target"]: answer.record for answer in reversed(answers)}
+    firsts = {answer.record.target: answer.record for answer in reversed(answers)}
     for target, record in firsts.items() if count else ():
-        record["pairs"] = rank_pairs(job, target, outage, count)
+        record.pairs = rank_pairs(job, target, outage, count)
     return request.results(answers, with_inputs=True)

@@ -14,8 +14,9 @@ from opsa_uq.attach import Attachment
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import installed
 from opsa_uq.read import Source, read_model
+from opsa_uq.records import Record, as_mapping
 from opsa_uq.report import files
-from opsa_uq.report.document import FORMAT, provenance, strict
+from opsa_uq.report.document import FORMAT, in_words, provenance, strict
 from opsa_uq.study import Study
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def input_files(model: Model) -> dict[str, str]:
 def results_of(
     model: Model,
     command: str,
-    answers: Sequence[tuple[dict[str, Any], Band | None]] = (),
+    answers: Sequence[tuple[Record, Band | None]] = (),
     *,
     given: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -142,10 +143,11 @@ def results_of(
     if model._study.relax:
         settings["relax"] = model._study.relax
     chosen = {**model._given, **(given or {})}
+    records = [in_words(as_mapping(record)) for record, _ in answers]
     document = {
         "format": FORMAT,
         "command": command,
-        "results": [record for record, _ in answers],
+        "results": records,
         "warnings": list(dict.fromkeys([*model.warnings, *warnings])),
         "provenance": provenance(command, chosen, settings, input_files(model), installed()),
     }
@@ -155,6 +157,11 @@ def results_of(
         document["inputs"] = describe_inputs(model._study, curves=command == "inputs")
         if command == "inputs":
             document["values"] = describe_values(model._study)
+    if records:
+        from opsa_uq.analysis.stated import labels_in
+
+        if labels := labels_in(model._study.model, records):
+            document["labels"] = labels
     return Results(strict(document), [band for _, band in answers])
 
 

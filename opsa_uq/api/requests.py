@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from msgspec import UNSET
+
 from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import Options, choice, listed, number, whole_number
 from opsa_uq.analysis.rule_choice import refuse_constraints, with_rules
-from opsa_uq.analysis.stated import labels_in
 from opsa_uq.api.model import Model, results_of
 from opsa_uq.api.results import Results
 from opsa_uq.attach import add_conditions
@@ -18,11 +19,12 @@ from opsa_uq.choices import CAUSES
 from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, suggestion
 from opsa_uq.hooks.registry import installed
-from opsa_uq.report.sentences import conclusion
+from opsa_uq.records import Record
 from opsa_uq.runtime import Runtime, available_cores, progress
 
 if TYPE_CHECKING:
     from opsa_uq.analysis.outage import Outage
+    from opsa_uq.propagate.band import Band
 
 
 class LogicOptions(TypedDict, total=False):
@@ -159,31 +161,33 @@ class Request:
             self.job.warn("the study's [[condition]] entries apply only to a precursor analysis")
 
     def results(self, answers: Sequence[Answer], with_inputs: bool = False) -> Results:
-        job = self.job
-        methods = [found.record["method"] for found in answers if "method" in found.record]
-        if self.given.keys() & {"samples", "seed"} and not any(x["sampled"] for x in methods):
+        summaries = [found.record.summary for found in answers]
+        methods = [summary.method for summary in summaries if summary is not UNSET]
+        if self.given.keys() & {"samples", "seed"} and not any(x.sampled for x in methods):
             for method in methods:
-                method["notes"].append("nothing is sampled, so --samples and --seed have no effect")
+                method.notes.append("nothing is sampled, so --samples and --seed have no effect")
+        return self._results([(found.record, found.band) for found in answers], with_inputs)
+
+    def listing(self, records: Sequence[Record], with_inputs: bool = False) -> Results:
+        """For records that list events or cut sets, and so have no bounds of their own."""
+        return self._results([(record, None) for record in records], with_inputs)
+
+    def _results(self, answers: Sequence[tuple[Record, Band | None]], with_inputs: bool) -> Results:
+        job = self.job
         idle = [f"--{name}" for name in ("epistemic", "samples", "seed") if name in self.given]
         if idle and not job.study.inputs:
             job.warn(f"no input is uncertain, so there is no effect from {' or '.join(idle)}")
-        for record in (found.record for found in answers):
-            if "verdict" in record or "mean" in record:
-                record["conclusion"] = conclusion(record)
         settings = asdict(job.options) | {"epistemic": job.epistemic, "objective": job.objective}
         if self.command == "cutsets":
             settings = {
                 name: settings[name] for name in LogicOptions.__annotations__ if name in settings
             }
-        results = results_of(
+        return results_of(
             self.model,
             self.command,
-            [(found.record, found.band) for found in answers],
+            answers,
             given=self.given,
             settings=settings | self.settings,
             warnings=job.warnings,
             with_inputs=with_inputs,
         )
-        if labels := labels_in(job.study.model, (found.record for found in answers)):
-            results._document["labels"] = labels
-        return results

@@ -7,12 +7,9 @@ from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.readings import add_own_distributions
-from opsa_uq.report.decision import decision_text
 
 
 def add_reruns(job: Job, answer: Answer, outage: Outage | None, explain: bool) -> None:
     add_own_distributions(job, answer, outage)
     if outage and explain:
         add_decision(answer, outage)
-    if "decision" in answer.record:
-        answer.record["decision"]["text"] = decision_text(answer.record)

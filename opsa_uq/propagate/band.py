@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.records import AlphaCut, Method, QuantileExceedance
 
 # Masses such as 0.35 + 0.6 must reach the level 0.95, whatever rounding does.
 _REACHED = 1e-12
@@ -78,18 +79,19 @@ class Law:
 class Band:
     lower: Law
     upper: Law
-    #: The result's `method`.
-    method: dict[str, Any]
+    method: Method
     #: How many independent samples would be as accurate; None if nothing was sampled.
     effective_samples: float | None = None
-    #: Further keys of the result's record.
-    extra: dict[str, Any] = field(default_factory=dict)
     #: Why the samples may not support a verdict, in plain sentences.
     doubts: list[str] = field(default_factory=list)
     #: Bounds on the mean, where they are known better than from the two laws.
     known_mean: tuple[float, float] | None = None
     #: Whether a few samples carry much of the mean, so that its error may be understated.
     rough: bool = False
+    #: The one of the method's notes that says where `known_mean` is from.
+    mean_note: str | None = None
+    possibility: list[AlphaCut] | UnsetType = UNSET
+    quantile_exceedance: list[QuantileExceedance] | UnsetType = UNSET
 
     def mean(self) -> tuple[float, float]:
         if self.known_mean is not None:
@@ -104,7 +106,3 @@ class Band:
     def exceedance(self, threshold: float) -> tuple[float, float]:
         """The belief and the plausibility of a value strictly above the threshold."""
         return self.lower.above(threshold), self.upper.above(threshold)
-
-
-def ends(lower: float, upper: float) -> dict[str, float]:
-    return {"lower": float(lower), "upper": float(upper)}

@@ -12,11 +12,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import NDArray
 
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.propagate.band import Band, ends
+from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.linear import Linearity
 from opsa_uq.propagate.problem import Problem
 from opsa_uq.propagate.sampled import laws_between, report_attained, weightings
@@ -25,6 +26,7 @@ from opsa_uq.propagate.tilted.fit import Fitting, Targets
 from opsa_uq.propagate.tilted.mixture import Mixture, Normals
 from opsa_uq.propagate.tilted.space import Space, log_sum, scores_of
 from opsa_uq.propagate.weights import Sample, log_likelihoods
+from opsa_uq.records import ends
 
 # Rows of a tape for the fit, and as many again for the second sample.
 _EFFORT = 2e9
@@ -78,10 +80,11 @@ class _Means:
                 )
 
     def _set(self, at: int, mean: Array, errors: Array, reached: Array, note: str) -> None:
-        band = replace(self.bands[at], known_mean=(float(min(mean)), float(max(mean))), rough=False)
-        band.method["standard_error"] = ends(*errors)
-        band.method["notes"].append(note)
-        if "attained" in band.method:
+        known = float(min(mean)), float(max(mean))
+        band = replace(self.bands[at], known_mean=known, mean_note=note, rough=False)
+        band.method.standard_error = ends(*errors)
+        band.method.notes.append(note)
+        if band.method.attained is not UNSET:
             report_attained(band, *reached)
         self.bands[at] = band
 
@@ -104,14 +107,14 @@ class _Means:
         found, count = [], self._sample.design.count
         for at, hidden in zip(self._open, self._hidden(space).T, strict=True):
             band = self.bands[at]
-            errors = np.hypot(list(band.method["standard_error"].values()), hidden)
-            band.method["standard_error"] = ends(*errors)
+            errors = np.hypot(band.method.standard_error, hidden)
+            band.method.standard_error = ends(*errors)
             laws = band.lower, band.upper
             sizes = np.array([law.size() for law in laws])
             if (hidden > 0.1 * sizes).any():
                 self.bands[at] = replace(band, rough=True)
             grains = np.fmax([law.grain() for law in laws], hidden)
-            poor = self._imprecise and band.method["effective_samples"] < _POOR_SHARE * count
+            poor = self._imprecise and band.method.worth < _POOR_SHARE * count
             if poor or band.rough or (np.fmax(grains, errors / 4) > tolerance * sizes).any():
                 found.append(at)
         return found
@@ -171,24 +174,25 @@ class _Means:
 
     def _compare(self, at: int, second: Sample, place: int, ended: NDArray[np.bool_]) -> None:
         """The second sample stands, unless it is much the worse and finds nothing new."""
-        old, new = self.bands[at], second.band(place, "attained" in self.bands[at].method)
+        old = self.bands[at]
+        new = second.band(place, old.method.attained is not UNSET)
         assert second.weights is not None
         bounds = second.ranges.bounds[:, place]
         mixes = np.array(weightings((new.lower, new.upper), bounds, second.weights))
-        if new.method["effective_samples"] < 20 or mixes[:, ended].sum(axis=1).max() > 0.01:
+        if new.method.worth < 20 or mixes[:, ended].sum(axis=1).max() > 0.01:
             return
-        if self._imprecise and new.method["effective_samples"] > old.method["effective_samples"]:
-            new.method.update({key: old.method[key] for key in ("algorithm", "notes")})
+        if self._imprecise and new.method.worth > old.method.worth:
+            new.method.algorithm, new.method.notes = old.method.algorithm, old.method.notes
             self.bands[at] = new
             return
-        before, after = (np.array(list(b.method["standard_error"].values())) for b in (old, new))
+        before, after = (np.array(b.method.standard_error) for b in (old, new))
         with np.errstate(invalid="ignore"):
             agree = abs(np.subtract(new.mean(), old.mean())) <= 2 * np.hypot(before, after)
             worse = (after > 2 * before).any() and not (before > 2 * after).any()
             if agree.all() and worse and not (old.rough or self._blind):
                 return
             parts = np.nan_to_num(abs(bounds) * mixes[0], posinf=0)
-        reached = np.array(list(new.method.get("attained", ends(*new.mean())).values()))
+        reached = np.array(new.mean() if new.method.attained is UNSET else new.method.attained)
         note = f"the mean is from {second.design.count:,} more samples, drawn towards its tail"
         self._set(at, np.array(new.mean()), after, reached, note)
         cut_short = (parts[:, ended].sum(axis=1) > 0.01 * parts.sum(axis=1)).any()

@@ -13,10 +13,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import UNSET, structs
 
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.propagate.band import Band, Law, ends
+from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design
 from opsa_uq.propagate.grid import LAST_SCORE, levels_of
 from opsa_uq.propagate.levels import Levels, Numbers
@@ -27,6 +28,7 @@ from opsa_uq.propagate.tilted.fit import Fitting, effective_size
 from opsa_uq.propagate.tilted.mixture import Mixture
 from opsa_uq.propagate.tilted.space import Space, log_sum
 from opsa_uq.propagate.weights import log_likelihoods
+from opsa_uq.records import ends
 
 _FEW_EFFECTIVE = 200
 _FEWEST_EFFECTIVE = 20
@@ -199,7 +201,7 @@ class Posterior(Design):
 
     def checked(self, run: Problem, output: int, band: Band) -> Band:
         """A posterior can lie where there is no sample, but never outside the prior's support."""
-        effective, doubts = band.method["effective_samples"], list(self._doubts)
+        effective, doubts = band.method.worth, list(self._doubts)
         if effective < _FEW_EFFECTIVE:
             doubts.append(
                 f"the system evidence leaves under {_FEW_EFFECTIVE} effective samples, so it all "
@@ -215,6 +217,6 @@ class Posterior(Design):
         )
         run.warn(note)
         whole = run.program.only([output]).bounds(*self.plan.support())
-        method = {k: v for k, v in band.method.items() if k not in ("attained", "gap")}
-        method |= {"standard_error": ends(0, 0), "notes": [*method["notes"], note]}
+        method = structs.replace(band.method, attained=UNSET, gap=UNSET)
+        method.standard_error, method.notes = ends(0, 0), [*method.notes, note]
         return Band(Law.of(whole[0][0]), Law.of(whole[1][0]), method)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from opsa_uq.propagate.memory import check_room
 from opsa_uq.propagate.problem import Problem
 from opsa_uq.propagate.ranges import Listed, ranges_over
 from opsa_uq.propagate.weights import Sample
+from opsa_uq.records import AlphaCut, QuantileExceedance
 
 _ALPHAS = np.linspace(0, 1, 21)
 
@@ -39,7 +39,7 @@ class Propagation(Problem):
 
             bands = bands_under_any_coupling(self, plan)
         for band in bands:
-            band.method["name"] = self.epistemic
+            band.method.name = self.epistemic
         return bands
 
     def _from_boxes(self, plan: Plan) -> list[Band]:
@@ -67,7 +67,7 @@ class Propagation(Problem):
             algorithm = "scrambled Halton" if design.levels.halton else "Latin hypercube"
         bands = [sample.band(at, bool(reachable)) for at in range(first, len(self.program.outputs))]
         for band in bands:
-            band.method.update(algorithm=algorithm, notes=list(notes))
+            band.method.algorithm, band.method.notes = algorithm, list(notes)
         if self.at_ends and design.levels and self.means_matter:
             from opsa_uq.propagate.means import with_better_means
 
@@ -75,39 +75,43 @@ class Propagation(Problem):
         if posterior:
             bands = [posterior.checked(self, *item) for item in enumerate(bands, first)]
         if self.at_ends and not first:
-            self._add_possibility(plan, bands)
-            self._add_quantile_exceedance(plan, bands)
+            bands = self._with_quantile_exceedance(plan, self._with_possibility(plan, bands))
         return bands
 
-    def _add_possibility(self, plan: Plan, bands: Sequence[Band]) -> None:
+    def _with_possibility(self, plan: Plan, bands: list[Band]) -> list[Band]:
         """The extension principle: the cut of the result is its range over the inputs' cuts."""
         known = [draw.uncertainty for draw in plan.draws]
         cuts = [source for source in known if source.breaks != ()]
         if not cuts or any(source.nature != "possibilistic" for source in cuts):
-            return
+            return bands
         low = np.repeat(self.program.points[:, None], len(_ALPHAS), axis=1)
         high = low.copy()
         for draw in plan.draws:
             low[draw.row], high[draw.row] = draw.uncertainty.focal(_ALPHAS.clip(1e-12, 1 - 1e-12))
         boxes = Listed(low, high)
         bounds = ranges_over(self.program, boxes, self.runtime.quiet(), self.at_ends).bounds
+        found = []
         for band, (lower, upper) in zip(bands, bounds.swapaxes(0, 1), strict=True):
-            band.extra["possibility"] = [
-                {"alpha": round(float(alpha), 2), "lower": float(least), "upper": float(most)}
+            possibility = [
+                AlphaCut(round(float(alpha), 2), float(least), float(most))
                 for alpha, least, most in zip(_ALPHAS, lower, upper, strict=True)
             ]
+            found.append(replace(band, possibility=possibility))
+        return found
 
-    def _add_quantile_exceedance(self, plan: Plan, bands: Sequence[Band]) -> None:
+    def _with_quantile_exceedance(self, plan: Plan, bands: list[Band]) -> list[Band]:
         if not any(draw.parameters for draw in plan.draws):
-            return
+            return bands
         from opsa_uq.propagate.two_level import quantile_exceedance
 
-        records: Sequence[object] = [[] for _ in bands]
+        records: list[list[QuantileExceedance]] = [[] for _ in bands]
         if self.thresholds:
             records, size = quantile_exceedance(
                 self.program, plan, self.seed, self.quantiles, self.thresholds, self.runtime
             )
             for band in bands:
-                band.method["notes"].append(f"quantile_exceedance has {size} samples in each loop")
-        for band, found in zip(bands, records, strict=True):
-            band.extra["quantile_exceedance"] = found
+                band.method.notes.append(f"quantile_exceedance has {size} samples in each loop")
+        return [
+            replace(band, quantile_exceedance=found)
+            for band, found in zip(bands, records, strict=True)
+        ]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.propagate.band import Band, Law, ends
+from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design
 from opsa_uq.propagate.levels import REPLICATES
+from opsa_uq.records import Method, ends
 
 _MARGIN_LEVELS = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
 
@@ -18,7 +18,7 @@ _MARGIN_LEVELS = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
 def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array | None) -> Band:
     """`weights` [end, box] bound each box's weight, where the boxes do not count alike."""
     masses = design.weights
-    method: dict[str, Any] = {"sampled": design.levels is not None, "samples": design.count}
+    method = Method(sampled=design.levels is not None, samples=design.count)
     effective: float | None = design.count if design.levels else None
     precise = weights is None or np.array_equal(*weights)
     if weights is not None:
@@ -36,7 +36,7 @@ def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array
         ]
     if weights is not None:
         fewest = min(map(_effective_samples, weightings(laws, bounds, weights)))
-        method["effective_samples"] = fewest / design.dilution
+        method.effective_samples = fewest / design.dilution
         effective = effective and min(fewest, _for_margins(laws, bounds, weights)) / design.dilution
     rough = False
     if design.levels is not None:
@@ -47,7 +47,7 @@ def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array
             grains = np.fmax(grains, [law.size() / design.count for law in laws])
         errors = np.hypot(errors, grains).tolist()
         rough = any(law.rests_on_few() for law in laws)
-    method["standard_error"] = ends(*errors)
+    method.standard_error = ends(*errors)
     band = Band(*laws, method, effective, rough=rough)
     if reached is not None:
         agree = np.array_equal(reached, bounds)
@@ -61,10 +61,10 @@ def report_attained(band: Band, lower: float, upper: float) -> None:
     """Also gives each end's distance from the value reached, as a share of the mean's width."""
     least, most = band.mean()
     lower, upper = np.clip([lower, upper], least, most)
-    band.method["attained"] = ends(lower, upper)
+    band.method.attained = ends(lower, upper)
     if np.isfinite(most - least):
         width = most - least or 1.0
-        band.method["gap"] = ends((lower - least) / width, (most - upper) / width)
+        band.method.gap = ends((lower - least) / width, (most - upper) / width)
 
 
 def _standard_error(design: Design, values: Array, masses: Array | None) -> float:

@@ -16,6 +16,7 @@ from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.program import Program
 from opsa_uq.propagate.design import Plan
 from opsa_uq.propagate.levels import Levels, Numbers
+from opsa_uq.records import QuantileExceedance
 from opsa_uq.runtime import Runtime
 
 _MOST = 4000
@@ -72,7 +73,7 @@ def quantile_exceedance(
     levels: Sequence[float],
     thresholds: Sequence[float],
     runtime: Runtime,
-) -> tuple[list[list[dict[str, float]]], int]:
+) -> tuple[list[list[QuantileExceedance]], int]:
     """The records for each output, and the number of samples in each loop."""
     variability = {
         draw.stream
@@ -94,12 +95,12 @@ def quantile_exceedance(
     found = np.concatenate(list(runtime.spread("Sampling at two levels", task, parts)), axis=-1)
     records = [
         [
-            {
-                "level": level,
-                "threshold": threshold,
-                "belief": float(np.mean(found[at, 0, output] > threshold)),
-                "plausibility": float(np.mean(found[at, 1, output] > threshold)),
-            }
+            QuantileExceedance(
+                level=level,
+                threshold=threshold,
+                belief=float(np.mean(found[at, 0, output] > threshold)),
+                plausibility=float(np.mean(found[at, 1, output] > threshold)),
+            )
             for at, level in enumerate(levels)
             for threshold in thresholds
         ]

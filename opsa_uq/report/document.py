@@ -13,6 +13,8 @@ import numpy as np
 
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.libraries import version_of
+from opsa_uq.report.decision import decision_text
+from opsa_uq.report.sentences import conclusion
 from opsa_uq.version import __version__
 
 FORMAT = 1
@@ -24,6 +26,15 @@ _FLAGS = {
     "include_dirs": "include-dir",
     "indicators": "indicator",
 }
+
+
+def in_words(record: dict[str, Any]) -> dict[str, Any]:
+    """The record, with the sentences that say what its figures mean."""
+    if "decision" in record:
+        record["decision"]["text"] = decision_text(record)
+    if "verdict" in record or "mean" in record:
+        record["conclusion"] = conclusion(record)
+    return record
 
 
 def strict(value: Any) -> Any:

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from msgspec import UNSET, structs
 
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.notices import listing
-from opsa_uq.propagate.band import Band, ends
+from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.sampled import report_attained
 from opsa_uq.propagate.strong.boxes import MARGIN
@@ -22,6 +23,7 @@ from opsa_uq.propagate.strong.means import Means, mean_bounds
 from opsa_uq.propagate.strong.reached import allowed_pairs, reached_laws, reached_means
 from opsa_uq.propagate.strong.roles import Roles, Survey
 from opsa_uq.propagate.strong.tails import Ends, narrowed_laws, spread_ends
+from opsa_uq.records import AttainedExceedance, Quantile, ends
 
 
 class Strong(Propagation):
@@ -34,7 +36,7 @@ class Strong(Propagation):
             n for n in self.program.used if inputs[n].uncertainty.nature != "probabilistic"
         ]
         for band in bands:
-            band.method.update(name="strong", fallback=[])
+            band.method.name, band.method.fallback = "strong", []
         if self.study.evidence and imprecise:
             for band in bands:
                 _name_fallback(band, imprecise, "evidence on a gate makes the inputs dependent")
@@ -76,14 +78,14 @@ class Strong(Propagation):
         # The allowances hold their own margins, so a verdict's margin is that of the main sample.
         effective = wide.effective_samples or (spread and spread.samples)
         sources = [wide if taken else means.bands[at] for taken in (mean != own)]
-        notes = [x for x in wide.method["notes"] if not x.startswith("the mean")]
-        notes += [x for band in sources for x in band.method["notes"] if x.startswith("the mean")]
-        method = {k: v for k, v in wide.method.items() if k not in ("attained", "gap")}
-        method |= {"standard_error": ends(*error), "notes": list(dict.fromkeys(notes))}
-        if (count := effective or means.samples) and not method["sampled"]:
-            method.update(sampled=True, samples=count, algorithm="Latin hypercube")
+        notes = [x for x in wide.method.notes if x != wide.mean_note]
+        notes += [band.mean_note for band in sources if band.mean_note]
+        method = structs.replace(wide.method, attained=UNSET, gap=UNSET)
+        method.standard_error, method.notes = ends(*error), list(dict.fromkeys(notes))
+        if (count := effective or means.samples) and not method.sampled:
+            method.sampled, method.samples, method.algorithm = True, int(count), "Latin hypercube"
         if means.samples:
-            method["notes"].append(
+            method.notes.append(
                 f"the mean's allowance for shared inputs takes {means.samples:,} samples, and is "
                 f"widened by {MARGIN:g} standard errors"
             )
@@ -95,6 +97,7 @@ class Strong(Propagation):
             effective_samples=effective,
             rough=any(source.rough for source in sources),
             known_mean=(float(mean[0]), float(mean[1])),
+            mean_note=None,
         )
         if reached is not None:
             report_attained(band, *reached[:, at])
@@ -103,14 +106,14 @@ class Strong(Propagation):
     def _report_reached(self, band: Band, laws: Band) -> None:
         """Sampling can put a figure a little past its bound, so each is kept within them."""
 
-        def within(figures: Sequence[float], bounds: Sequence[float]) -> dict[str, float]:
+        def within(figures: Sequence[float], bounds: Sequence[float]) -> tuple[float, float]:
             return ends(*np.sort(figures).clip(bounds[0], bounds[1]))
 
-        band.method["attained_quantiles"] = [
-            {"level": x, **within(laws.quantile(x), band.quantile(x))} for x in self.quantiles
+        band.method.attained_quantiles = [
+            Quantile(x, *within(laws.quantile(x), band.quantile(x))) for x in self.quantiles
         ]
-        band.method["attained_exceedance"] = [
-            {"threshold": x, **within(laws.exceedance(x), band.exceedance(x))}
+        band.method.attained_exceedance = [
+            AttainedExceedance(x, *within(laws.exceedance(x), band.exceedance(x)))
             for x in self.thresholds
         ]
 
@@ -133,21 +136,22 @@ class Strong(Propagation):
         if left := [name for name in stated if name not in spread and loses(name)]:
             _name_fallback(band, left, "in the quantiles only, because of their group")
         if endless := [name for name in stated if name in spread and not survey[name].bounded]:
-            band.method["notes"].append(
+            band.method.notes.append(
                 f"the quantiles leave out the last 1e-15 of the mass of {listing(endless)}"
             )
 
 
 def _name_fallback(band: Band, names: Sequence[str], reason: str) -> None:
     if names:
-        band.method["fallback"] = sorted([*band.method["fallback"], *names])
-        band.method["notes"].append(f"treated as under `independent`: {listing(names)} ({reason})")
+        assert band.method.fallback is not UNSET
+        band.method.fallback = sorted([*band.method.fallback, *names])
+        band.method.notes.append(f"treated as under `independent`: {listing(names)} ({reason})")
 
 
 def _better_mean(wide: Band, own: Array, errors: Array, reached: Array) -> tuple[Array, Array]:
     """Each end and its standard error. A sampled end must not cut into an exact one by chance."""
     other = np.array(wide.mean())
-    other_errors = np.array(list(wide.method["standard_error"].values()))
+    other_errors = np.array(wide.method.standard_error)
     with np.errstate(invalid="ignore"):
         gain = np.array([-1.0, 1.0]) * (own - other)
     exact = errors == 0

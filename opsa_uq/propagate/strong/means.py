@@ -48,7 +48,7 @@ def mean_bounds(roles: Roles) -> Means:
         problem = replace(problem, at_ends=None)
     bands = problem.bands()
     ends = np.array([band.mean() for band in bands]).T
-    errors = np.array([list(band.method["standard_error"].values()) for band in bands]).T
+    errors = np.array([band.method.standard_error for band in bands]).T
     rest = np.array(roles.rest)[:, None]
     if not roles.curved:
         return Means(ends + rest, errors, bands)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import UNSET
 
 from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.moments import mean_of_bounds
@@ -14,6 +15,7 @@ from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.ranges import ranges_over
 from opsa_uq.propagate.search import best_corner
 from opsa_uq.propagate.strong.roles import Roles
+from opsa_uq.records import Method
 
 Pairs = dict[str, tuple[Uncertainty, Uncertainty]]
 
@@ -47,7 +49,7 @@ def reached_laws(roles: Roles, pairs: Pairs) -> list[Band]:
         design = Design(plan, problem.samples, problem.seed)
         found = ranges_over(problem.program, design, problem.runtime, None).bounds[end]
         laws.append([Law.of(values + roles.rest[1 - end], design.weights) for values in found])
-    return [Band(lower, upper, {}) for lower, upper in zip(*laws, strict=True)]
+    return [Band(lower, upper, Method()) for lower, upper in zip(*laws, strict=True)]
 
 
 def reached_means(
@@ -64,4 +66,6 @@ def reached_means(
         low, high = sorted(mean_of_bounds(law)[0] for law in pairs[name])
         box[name] = FiniteStructure(low, high, 1)
     bands = roles.problem(box).bands() if curves else over_means
-    return np.array([list(band.method["attained"].values()) for band in bands]).T
+    attained = [band.method.attained for band in bands]
+    assert UNSET not in attained
+    return np.array(attained).T

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.program import Program
-from opsa_uq.propagate.band import Band, Law, ends
+from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.problem import Problem
 from opsa_uq.propagate.ranges import ranges_over
@@ -21,6 +21,7 @@ from opsa_uq.propagate.unknown.rearrangement import reached
 from opsa_uq.propagate.unknown.splits import best_bounds, tail_masses
 from opsa_uq.propagate.unknown.supermodular import tail_means
 from opsa_uq.propagate.unknown.tails import Tails, is_unbounded
+from opsa_uq.records import Method, Quantile, ends
 
 # Up to this many outputs each get splits of their own; more share those of the last.
 _SEPARATE_OUTPUTS = 16
@@ -45,24 +46,13 @@ def bands_under_any_coupling(run: Problem, plan: Plan) -> list[Band]:
     if run.at_ends:
         coupled = replace(run, epistemic="perfect", samples=_SAMPLES_FOR_ATTAINED, thresholds=())
         for band, example in zip(bands, coupled.bands(), strict=True):
-            if "attained" in example.method:
-                report_attained(band, **example.method["attained"])
-                band.method["notes"].append(
+            if example.method.attained is not UNSET:
+                report_attained(band, *example.method.attained)
+                band.method.notes.append(
                     f"the attained mean is that of perfect dependence, from "
-                    f"{example.method['samples']} boxes"
+                    f"{example.method.samples} boxes"
                 )
     return bands
-
-
-def _method(algorithm: str, boxes: int) -> dict[str, Any]:
-    error = ends(0, 0)
-    return {
-        "algorithm": algorithm,
-        "sampled": False,
-        "samples": boxes,
-        "standard_error": error,
-        "notes": [],
-    }
 
 
 def _by_linear_programme(run: Problem, plan: Plan, edges: Sequence[Array]) -> list[Band]:
@@ -75,8 +65,9 @@ def _by_linear_programme(run: Problem, plan: Plan, edges: Sequence[Array]) -> li
         (low, high), (least, most) = ranges.bounds[:, at], ranges.reached[:, at]
         mirrored = _wider(couplings.upper_law(-low), _mirrored(perfect.lower))
         upper = _wider(couplings.upper_law(high), perfect.upper)
-        band = Band(_mirrored(mirrored), upper, _method("DEnv linear programme", design.count))
-        if "attained" in perfect.method and np.isfinite([least, most]).all():
+        method = Method(algorithm="DEnv linear programme", samples=design.count)
+        band = Band(_mirrored(mirrored), upper, method)
+        if perfect.method.attained is not UNSET and np.isfinite([least, most]).all():
             report_attained(band, -couplings.greatest_mean(-least), couplings.greatest_mean(most))
         bands.append(band)
     return bands
@@ -115,16 +106,16 @@ def _by_splits(run: Problem, program: Program) -> list[Band]:
         algorithm = "Makarov splits" + " and supermodular tail means" * bool(
             (second[at] < highs[at]).any()
         )
-        method = _method(algorithm, len(low_masses) + len(high_masses))
+        method = Method(algorithm=algorithm, samples=len(low_masses) + len(high_masses))
         if any(draw.uncertainty.parameters for draw in plan.draws):
-            method["notes"].append("two-level inputs enter by their averaged bounds")
+            method.notes.append("two-level inputs enter by their averaged bounds")
         if unbounded:
-            method["notes"].append("each unbounded input's last 2e-16 of mass is left out")
+            method.notes.append("each unbounded input's last 2e-16 of mass is left out")
         upper = _step_law(np.minimum(highs[at], second[at]), high_masses)
         band = Band(_mirrored(_step_law(lows[at], low_masses)), upper, method)
         if attained is not None:
-            method["attained_quantiles"] = [
-                {"level": level, **ends(*np.clip(attained[:, k, at], *band.quantile(level)))}
+            method.attained_quantiles = [
+                Quantile(level, *ends(*np.clip(attained[:, k, at], *band.quantile(level))))
                 for k, level in enumerate(run.quantiles)
             ]
         bands.append(band)

@@ -1,0 +1,292 @@
+"""What the analyses find. Each field is a key of the JSON, which docs/results.md describes.
+
+A field that is `UNSET` is left out of the JSON, and one that is None is written as null.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple
+
+from msgspec import UNSET, Struct, UnsetType, field
+
+Side = Literal["precursor", "not-precursor", "undecided"]
+
+
+class Inline(Struct):
+    """Fields that the JSON shows among those of the record that holds them."""
+
+
+class Ends(NamedTuple):
+    lower: float
+    upper: float
+
+
+def ends(lower: float, upper: float) -> Ends:
+    return Ends(float(lower), float(upper))
+
+
+class Quantile(Struct):
+    level: float
+    lower: float
+    upper: float
+
+
+class Exceedance(Struct):
+    threshold: float
+    belief: float
+    plausibility: float
+
+
+class AttainedExceedance(Struct):
+    threshold: float
+    lower: float
+    upper: float
+
+
+class QuantileExceedance(Struct):
+    level: float
+    threshold: float
+    belief: float
+    plausibility: float
+
+
+class AlphaCut(Struct):
+    alpha: float
+    lower: float
+    upper: float
+
+
+class Cdf(Struct):
+    levels: list[float]
+    lower: list[float]
+    upper: list[float]
+
+
+class Method(Struct, kw_only=True):
+    """How some bounds were found. Each step of the propagation fills in what it knows."""
+
+    sampled: bool = False
+    samples: int = 1
+    effective_samples: float | UnsetType = UNSET
+    standard_error: Ends = Ends(0.0, 0.0)
+    attained: Ends | UnsetType = UNSET
+    gap: Ends | UnsetType = UNSET
+    algorithm: str = ""
+    notes: list[str] = field(default_factory=list)
+    #: The epistemic dependence.
+    name: str = ""
+    fallback: list[str] | UnsetType = UNSET
+    attained_quantiles: list[Quantile] | UnsetType = UNSET
+    attained_exceedance: list[AttainedExceedance] | UnsetType = UNSET
+    objective: str | UnsetType = UNSET
+    logic: Literal["exact", "cut sets", "enclosure"] | UnsetType = UNSET
+    rules: str | UnsetType = UNSET
+
+    @property
+    def worth(self) -> float:
+        """How many samples of equal weight these are worth."""
+        return self.samples if self.effective_samples is UNSET else self.effective_samples
+
+
+class Summary(Inline, kw_only=True):
+    """The bounds on a distribution, in figures."""
+
+    mean: Ends
+    quantiles: list[Quantile]
+    exceedance: list[Exceedance]
+    method: Method
+    cdf: Cdf | UnsetType = UNSET
+    possibility: list[AlphaCut] | UnsetType = UNSET
+    quantile_exceedance: list[QuantileExceedance] | UnsetType = UNSET
+
+
+class AllowedDuration(Struct, kw_only=True):
+    lower: float
+    point: float
+    upper: float
+
+
+class Judgement(Inline, kw_only=True):
+    """The verdict on an increase in risk."""
+
+    threshold: float
+    failed: list[str]
+    point_exceeds: bool
+    assurance: float
+    #: None if the increase has only a point value.
+    verdict: Side | None
+    withheld: list[str] | UnsetType = UNSET
+    initiator: str | UnsetType = UNSET
+    duration: float | UnsetType = UNSET
+    allowed_duration: AllowedDuration | UnsetType = UNSET
+
+    @property
+    def hangs_on_inputs(self) -> bool:
+        """Whether the bounds leave it undecided, rather than a doubt about the question."""
+        return self.verdict == "undecided" and self.withheld is UNSET
+
+
+class KnownInputs(Struct):
+    name: str
+    inputs: list[str]
+
+
+class Decision(Struct, kw_only=True):
+    """What would decide an undecided verdict."""
+
+    mean: Literal["below", "above", "either"]
+    tried: int
+    inputs: list[KnownInputs] = field(default_factory=list)
+    verdict: Side | UnsetType = UNSET
+    belief: float | UnsetType = UNSET
+    plausibility: float | UnsetType = UNSET
+
+
+class Reading(Struct, kw_only=True):
+    """The result with the inputs read in another way."""
+
+    name: str
+    mean: Ends
+    quantiles: list[Quantile]
+    exceedance: list[Exceedance]
+    verdict: Side | UnsetType | None = UNSET
+    cdf: Cdf | UnsetType = UNSET
+
+
+class Driver(Struct, kw_only=True):
+    name: str
+    inputs: list[str]
+    shrink: float | None
+    measured: bool
+
+
+class Drivers(Struct, kw_only=True):
+    measure: Literal["mean", "5% to 95%"]
+    width: float
+    samples: int
+    inputs: list[Driver]
+
+
+class SequenceShare(Struct, kw_only=True):
+    sequence: str
+    point: float
+    share: float | None
+
+
+class CutSet(Struct, kw_only=True):
+    events: list[str]
+    #: None if one of the events has no value.
+    probability: float | None
+    sequence: str | UnsetType = UNSET
+    phase: str | UnsetType = UNSET
+
+
+class Approximations(Struct, kw_only=True):
+    rare_event: float
+    min_cut_upper_bound: float
+
+
+class Assumption(Struct, kw_only=True):
+    objective: str | UnsetType = UNSET
+    transform: str | UnsetType = UNSET
+    epistemic: str
+
+
+class Indicators(NamedTuple):
+    """The figures by which assumptions are compared, or their ratios. None is a ratio 0/0."""
+
+    e_ins: float | None
+    d: float | None
+    p95_lower: float | None
+    p95_upper: float | None
+
+
+class Pair(Struct, kw_only=True):
+    events: list[str]
+    dependence: Literal["perfect", "opposite"]
+    point: float
+    ratio: float | None
+
+
+class Risk(Struct, kw_only=True):
+    """A target's risk or, with a judgement, the increase in it."""
+
+    target: str
+    quantity: str
+    point: float
+    point_bounds: Ends | UnsetType = UNSET
+    #: Only a screening leaves some events without bounds.
+    summary: Summary | UnsetType = UNSET
+    stated: float | UnsetType = UNSET
+    baseline: float | UnsetType = UNSET
+    conditional: float | UnsetType = UNSET
+    judgement: Judgement | UnsetType = UNSET
+    bounded: bool | UnsetType = UNSET
+    sequences: list[SequenceShare] | UnsetType = UNSET
+    cutsets: list[CutSet] | UnsetType = UNSET
+    drivers: Drivers | UnsetType = UNSET
+    decision: Decision | UnsetType = UNSET
+    readings: list[Reading] | UnsetType = UNSET
+    approximations: Approximations | UnsetType = UNSET
+    assumption: Assumption | UnsetType = UNSET
+    indicators: Indicators | UnsetType = UNSET
+    ratios: Indicators | UnsetType = UNSET
+    pairs: list[Pair] | UnsetType = UNSET
+
+
+class Measure(Struct, kw_only=True):
+    point: float
+    point_bounds: Ends | UnsetType = UNSET
+    summary: Summary | UnsetType = UNSET
+    #: In place of the summary, where nothing is uncertain.
+    mean: Ends | UnsetType = UNSET
+
+
+class EventImportance(Struct, kw_only=True):
+    event: str
+    probability: float
+    measures: dict[str, Measure]
+    bounded: bool = False
+
+
+class Importance(Struct, kw_only=True):
+    target: str
+    quantity: str
+    point: float
+    events: list[EventImportance]
+
+
+class CutSetList(Struct, kw_only=True):
+    target: str
+    quantity: str
+    count: int
+    cutsets: list[CutSet]
+    stated: float | UnsetType = UNSET
+    approximations: Approximations | UnsetType = UNSET
+
+
+Record = Risk | Importance | CutSetList
+
+
+def as_mapping(record: Struct) -> dict[str, Any]:
+    """With the keys and the nesting of the JSON. Numbers stay as they are, even if infinite."""
+    mapping: dict[str, Any] = {}
+    for name in record.__struct_fields__:
+        value = getattr(record, name)
+        if isinstance(value, Inline):
+            mapping |= as_mapping(value)
+        elif value is not UNSET:
+            mapping[name] = _plain(value)
+    return mapping
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Struct):
+        return as_mapping(value)
+    if isinstance(value, Ends | Indicators):
+        return value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [item if isinstance(item, float) else _plain(item) for item in value]
+    return value
