@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -40,13 +41,17 @@ class Line(NamedTuple):
 
 
 class Project:
-    """What several files repeat exists once. `order` has each gate after those that it uses."""
+    """What several files repeat exists once. `order` has each gate after those that it uses.
+
+    As in CAFTA, names ignore letter case. Each is spelled as it is where it is first defined.
+    """
 
     def __init__(self, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
         self.paths = paths
         self.gates: dict[str, Gate] = {}
         self.events: dict[str, Event] = {}
         self._asked: dict[str, Location] = {}
+        self._spellings: dict[str, str] = {}
         for path in paths:
             text = read_text(path, warn)
             lines = _lines(text, path)
@@ -64,9 +69,14 @@ class Project:
 
     def literal(self, word: str) -> tuple[str, bool]:
         """An input's name, and whether it is negated."""
-        if word[0] == "-" and word not in self.gates and word not in self.events:
-            return word[1:], True
-        return word, False
+        negated = word[0] == "-" and word.upper() not in self._spellings
+        return self._spelled(word[1:] if negated else word), negated
+
+    def _spelled(self, name: str) -> str:
+        return self._spellings.get(name.upper(), name)
+
+    def _define(self, name: str) -> str:
+        return self._spellings.setdefault(name.upper(), name)
 
     def lacking_values(self) -> set[str]:
         """The gates above an event that has no value."""
@@ -95,10 +105,14 @@ class Project:
         if not rows:
             raise InputError("there is no gate before ENDTREE", line.where)
         for row in rows:
-            name, gate = row.words[0], _gate(row)
+            name, gate = self._define(row.words[0]), _gate(row)
             known = self.gates.setdefault(name, gate)
-            if (known.needed, sorted(known.inputs)) != (gate.needed, sorted(gate.inputs)):
-                raise InputError(f"the gate '{name}' has other logic at {known.where}", row.where)
+            if known is not gate and _logic(known) != _logic(gate):
+                raise InputError(
+                    f"the gate '{row.words[0]}' has other logic at {known.where}"
+                    + _case_hint(row.words[0], name),
+                    row.where,
+                )
 
     def _read_instructions(self, lines: Iterator[Line]) -> None:
         section = ""
@@ -127,7 +141,7 @@ class Project:
                 "and, for an initiator, the letter I",
                 where,
             )
-        name, event = words[1], Event(value, bool(marks), where)
+        name, event = self._define(words[1]), Event(value, bool(marks), where)
         if value and value > 1 and not event.is_initiator:
             raise InputError(
                 f"the event '{name}' is {value!r}, but a probability must be between 0 and 1; "
@@ -137,7 +151,9 @@ class Project:
         known = self.events.setdefault(name, event)
         if known[:2] != event[:2]:
             raise InputError(
-                f"the event '{name}' has another value or mark at {known.where}", where
+                f"the event '{words[1]}' has another value or mark at {known.where}"
+                + _case_hint(words[1], name),
+                where,
             )
 
     def _in_order(self) -> list[str]:
@@ -167,20 +183,22 @@ class Project:
             raise InputError(cause, self.gates[cycle[0]].where) from None
 
     def _tops(self) -> list[str]:
-        for name, where in self._asked.items():
+        asked = {self._spelled(name): where for name, where in self._asked.items()}
+        for name, where in asked.items():
             if name not in self.gates:
                 hint = suggestion(name, self.gates)
                 raise InputError(f"PROCESS lists '{name}', which is not a gate{hint}", where)
         used = {self.literal(word)[0] for gate in self.gates.values() for word in gate.inputs}
-        return list(self._asked) or [name for name in self.gates if name not in used]
+        return list(asked) or [name for name in self.gates if name not in used]
 
 
 def _lines(text: str, path: Path) -> Iterator[Line]:
-    """The lines that are neither blank nor directives."""
+    """The lines that are neither blank nor directives, without their comments."""
+    uses = Counter(word.lstrip("-") for word in text.upper().split() if ";" in word)
     for number, line in enumerate(text.split("\n"), 1):
         # Files that were joined keep each one's byte-order mark.
         line = line.lstrip("\ufeff")
-        words = line.split()
+        words = _before_comment(line.split(), uses) if uses else line.split()
         if not words or line[0] == "*" or words[0].upper().startswith(("**", "*XEQ")):
             continue
         where = Location(str(path), number)
@@ -188,6 +206,24 @@ def _lines(text: str, path: Path) -> Iterator[Line]:
             stray = next(character for character in joined if not character.isprintable())
             raise InputError(f"a name has the unprintable character {stray!a}", where)
         yield Line(words, line[0].isspace(), where)
+
+
+def _before_comment(words: list[str], uses: Counter[str]) -> list[str]:
+    """`;` starts a comment, except inside a name, which a file both defines and uses."""
+    for place, word in enumerate(words):
+        start, mark, rest = word.partition(";")
+        is_name = start not in ("", "-") and rest and uses[word.upper().lstrip("-")] > 1
+        if mark and not is_name:
+            return [*words[:place], start] if start else words[:place]
+    return words
+
+
+def _logic(gate: Gate) -> tuple[int, list[str]]:
+    return gate.needed, sorted(word.upper() for word in gate.inputs)
+
+
+def _case_hint(written: str, name: str) -> str:
+    return "" if written == name else f", as '{name}'; names ignore letter case"
 
 
 def _gate(row: Line) -> Gate:

@@ -123,6 +123,8 @@ def test_an_event_at_minus_one_waits_for_a_value(tmp_path):
         ("1.000000E-01 DG", "NaN DG", 19, "a number"),
         ("1.000000E-01 DG", "-0.5 DG", 19, "a number"),
         ("01 GRID", "01 DG", 20, "another value"),
+        ("01 GRID", "01 dg", 20, "as 'DG'; names ignore letter case"),
+        ("ANY +", "cd +", 10, "as 'CD'; names ignore letter case"),
         ("01 GRID", "01 GR\x01ID", 20, "unprintable"),
         ("LIMIT 1.0E-09", "FALSE DG", 21, "'FALSE'"),
     ],
@@ -131,6 +133,27 @@ def test_bad_files_name_the_line_and_the_cause(tmp_path, old, new, line, cause):
     with pytest.raises(InputError, match=cause) as caught:
         load(tmp_path, PLANT.replace(old, new))
     assert caught.value.where.line == line
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "+ GRID": "+ GRID ; the grid, or DG",
+            "01 DG": "01 DG;diesel",
+            "ENDTREE": "; end\nENDTREE;",
+        },
+        {"%L\n": "%L ;goes on\n  ; below\n", "%T I": "%T I; yearly", "{process}": "CD ;ANY"},
+        {"1A": "1;A", "1B": "1;B"},
+        {"-OFFSITE": "-offsite", "+ GRID": "+ Grid", "* %L DG": "* %l dg", "{process}": "cd CD"},
+        {"ENDTREE": "pumps 2 1b 1a 1/c\nENDTREE", "LIMIT": "0.1 dg\nLIMIT"},
+    ],
+)
+def test_comments_and_letter_case_change_nothing(tmp_path, changes):
+    text = PLANT
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    assert points(load(tmp_path, text)) == pytest.approx({"CD": damage()})
 
 
 def test_files_that_repeat_gates_make_one_model(tmp_path):
