@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -66,6 +67,8 @@ class Layout:
         self._own = carried.pop(("model", ""), {})
         if source.histogram != "standard" and any(node.tag == "histogram" for node in nodes):
             self._own[grammar.HISTOGRAM] = source.histogram
+        if source.model.doubts:
+            self._own[grammar.DOUBTS] = json.dumps(source.model.doubts)
         self._has_study = uncertainty is not None
         self._elements = Elements(self._spelling, carried, self._has_study)
         self._elements.left_out = {

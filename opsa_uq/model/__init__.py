@@ -89,6 +89,9 @@ class BasicEvent(Definition):
     common_cause: CommonCause | None = None
     #: Whether the exporting tool says that its value is a yearly frequency.
     is_yearly: bool = False
+    #: For an event that keeps a stored value, the events that the exporting tool computes it from.
+    #: `("*",)` if the export does not say, so that it may be any.
+    parts: tuple[str, ...] = ()
 
 
 class Place(NamedTuple):
@@ -237,4 +240,6 @@ class Model:
     cut_set_lists: frozenset[str] = frozenset()
     # The gates that the exporting tool solves. Where there are some, they are the default targets.
     top_gates: tuple[str, ...] = ()
+    # What a reader knows the model to lack that changes the answer, a sentence for each.
+    doubts: tuple[str, ...] = ()
     attributes: Mapping[str, str] = field(default_factory=dict)

@@ -30,7 +30,9 @@ def build(
     warn: Callable[[str], None],
 ) -> tuple[Model, str]:
     """The model, and how its histograms were read, which its own attribute may say."""
-    attributes = merge_attributes([item for d in documents for item in d.attribute_nodes()])
+    notes = [item for document in documents for item in document.attribute_nodes()]
+    doubts = carried.texts(notes, grammar.DOUBTS)
+    attributes = merge_attributes([item for item in notes if item["name"] != grammar.DOUBTS])
     attributes.pop(grammar.NAME, None)
     _check_option("histogram", histogram, READINGS)
     _check_option("ccf-testing", ccf_testing, _CCF_TESTING)
@@ -110,8 +112,11 @@ def build(
         alignments=trees.alignments,
         cut_set_lists=_cut_set_lists(names),
         top_gates=tuple(s.name for s, node, _ in names.of("gate") if node.switch(grammar.TOP)),
+        doubts=doubts,
         attributes=attributes,
     )
+    for doubt in doubts:
+        warn(doubt)
     carried.check_names(model)
     growth.check_copies(model, terms.counted)
     growth.check_paths(model, trees)
@@ -155,10 +160,11 @@ def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, Basi
         if node.children:
             expression = terms.probability_in(node, scope, f"the basic event '{symbol.name}'")
         events[symbol.name] = BasicEvent(
-            **described(node, symbol.name, grammar.COMMON_CAUSE, grammar.YEARLY),
+            **described(node, symbol.name, grammar.COMMON_CAUSE, grammar.YEARLY, grammar.PARTS),
             expression=None if symbol in members else expression,
             common_cause=carried.common_cause(node),
             is_yearly=node.switch(grammar.YEARLY),
+            parts=carried.texts(node.attribute_nodes(), grammar.PARTS),
         )
     return events
 

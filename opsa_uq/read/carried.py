@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from opsa_uq.errors import InputError, suggestion
@@ -63,9 +64,33 @@ def common_cause(node: Node) -> CommonCause | None:
     )
 
 
+def texts(attribute_nodes: Iterable[Node], name: str) -> tuple[str, ...]:
+    """What every attribute of this name lists, each text once."""
+    found: list[str] = []
+    for item in attribute_nodes:
+        if item["name"] != name:
+            continue
+        try:
+            listed = json.loads(item.keys.get("value", ""))
+        except (ValueError, RecursionError):
+            listed = None
+        if not isinstance(listed, list) or not all(isinstance(x, str) and x for x in listed):
+            raise item.error(f'\'{name}\' must be a JSON list of texts, such as ["A", "B"]')
+        found += listed
+    return tuple(dict.fromkeys(found))
+
+
 def check_names(model: Model) -> None:
     """These attributes name things by their names in the model."""
+    named = {"*", *model.basic_events, *model.gates, *model.parameters, *model.initiators}
     for event in model.basic_events.values():
+        for name in event.parts:
+            if name not in named and name not in model.house_events:
+                raise InputError(
+                    f"the '{grammar.PARTS}' of '{event.name}' has '{name}', which the model lacks"
+                    + suggestion(name, named),
+                    event.where,
+                )
         cause = event.common_cause
         for name in (cause.total, *cause.shares) if cause else ():
             if name not in model.parameters:
