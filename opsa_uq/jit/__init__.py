@@ -1,6 +1,6 @@
 """Kernels: functions over arrays that run in Python while a job is small, and then as machine code.
 
-Loading machine code takes longer than a small job does, and compiling it far longer. So a kernel
+Importing Numba takes longer than a small job does, and compiling it far longer. So a kernel
 starts uncompiled, with its work counted, and changes over once that has become the cheaper way.
 The results are the same to the last bit, so the choice never shows in them.
 
@@ -13,12 +13,13 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
-from opsa_uq.jit import store, uncompiled
-from opsa_uq.jit.machine_code import machine_code, types_of
+import numpy as np
+
+from opsa_uq.jit import uncompiled
 from opsa_uq.jit.source import Function, inline, intrinsic
 from opsa_uq.jit.uncompiled import spend
 
@@ -28,9 +29,10 @@ __all__ = ["inline", "intrinsic", "kernel", "spend"]
 # Every kernel may do this much, which is what loading its machine code would cost.
 _FREE_WORK = 2_000
 # Beyond that they share an allowance, which is lost if the job turns out large. It is about what
-# loading the linker and the kernels costs or, with nothing stored yet, compiling one kernel.
-_SHARED_WORK = 55_000
-_SHARED_WORK_AT_FIRST = 600_000
+# starting Numba costs.
+_SHARED_WORK = 600_000
+# The flags that count: aligned, writeable, in C's order, and in Fortran's if not in C's too.
+_LAYOUT = 0x0503, 0x0501
 
 
 class _Allowance:
@@ -38,30 +40,31 @@ class _Allowance:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.shared: int | None = None
-        #: The kernels that have drawn on the shared work, each with arguments that it was given.
-        self.borrowers: dict[Kernel, tuple[Any, ...]] = {}
+        self.shared = _SHARED_WORK
 
     def attempt(self, kernel: Kernel, args: tuple[Any, ...]) -> Any:
-        if self.shared is None:
-            self.shared = _SHARED_WORK_AT_FIRST if store.is_empty() else _SHARED_WORK
         most = kernel.free_work + self.shared
         result, work = uncompiled.run(kernel.function, kernel.over_rows, args, most)
-        if work > kernel.free_work:
-            self.shared -= work - kernel.free_work
-            self.borrowers[kernel] = args
+        self.shared -= max(work - kernel.free_work, 0)
         kernel.free_work = max(kernel.free_work - work, 0)
         return result
 
-    def close(self) -> None:
-        """With the linker loaded, nothing is left to save by sharing."""
-        borrowers, self.borrowers, self.shared = self.borrowers, {}, 0
-        # The job's next run will have the smaller allowance, and should find all that it needs.
-        for kernel, args in borrowers.items() if store.is_empty() else ():
-            kernel.compile(args)
-
 
 _allowance = _Allowance()
+
+
+def _types_of(args: Sequence[Any]) -> tuple[Any, ...]:
+    """All that Numba tells arguments apart by."""
+    return tuple(
+        [
+            (arg.dtype, arg.ndim, (flags := arg.flags.num) & _LAYOUT[flags & 1])
+            if isinstance(arg, np.ndarray)
+            else (type(arg), _types_of(arg))
+            if isinstance(arg, tuple)
+            else type(arg)
+            for arg in args
+        ]
+    )
 
 
 class Kernel:
@@ -71,13 +74,14 @@ class Kernel:
         self._compiled: dict[Hashable, Function] = {}
 
     def __call__(self, *args: Any) -> Any:
-        compiled = self._compiled.get(types_of(args))
+        compiled = self._compiled.get(_types_of(args))
         if compiled is None:
             with _allowance.lock:
                 if not self._compiled:
                     with contextlib.suppress(uncompiled.NeedsCompilingError):
                         return _allowance.attempt(self, args)
-                    _allowance.close()
+                    # With Numba started, nothing is left to save by sharing.
+                    _allowance.shared = 0
                 compiled = self.compile(args)
         return compiled(*args)
 
@@ -87,16 +91,26 @@ class Kernel:
 
         def call(*args: Any) -> Any:
             nonlocal compiled
-            compiled = compiled or self._compiled.get(types_of(args))
+            compiled = compiled or self._compiled.get(_types_of(args))
             return (compiled or self)(*args)
 
         return call
 
     def compile(self, args: tuple[Any, ...]) -> Function:
-        types = types_of(args)
+        from opsa_uq.jit import compiled
+
+        types = _types_of(args)
         if types not in self._compiled:
-            self._compiled[types] = machine_code(self.function, args)
+            self._compiled[types] = (
+                self._without_compiler
+                if compiled.is_switched_off()
+                else compiled.machine_code(self.function, args)
+            )
         return self._compiled[types]
+
+    def _without_compiler(self, *args: Any) -> Any:
+        with _allowance.lock:
+            return uncompiled.run_to_the_end(self.function, self.over_rows, args)
 
     def __reduce__(self) -> tuple[Any, ...]:
         from pkgutil import resolve_name

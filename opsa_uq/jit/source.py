@@ -4,19 +4,11 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 Function = Callable[..., Any]
 _PACKAGE = __name__.partition(".")[0]
-
-_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
-#: Numba's options for a kernel that Python calls, for one that another calls, and for a helper.
-OPTIONS = {
-    "entry": {"nogil": True, **_COMMON},
-    "kernel": {"no_cpython_wrapper": True, **_COMMON},
-    "inline": {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_COMMON},
-}
 
 
 def inline(function: Function) -> Any:
@@ -46,7 +38,9 @@ def rebound(
         if role_of(names.get(name)):
             names[name] = convert(names[name])
     names.update(overrides)
-    return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    enclosed = (cell.cell_contents for cell in function.__closure__ or ())
+    cells = tuple(CellType(convert(value) if role_of(value) else value) for value in enclosed)
+    return FunctionType(function.__code__, names, None, function.__defaults__, cells)
 
 
 def fingerprint(function: Function) -> bytes:

@@ -11,6 +11,7 @@ and `min` or `max` of a NaN.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace
@@ -60,6 +61,20 @@ def run(
             raise
         raise NeedsCompilingError from error
     return _as_arrays(result), most_work - _left
+
+
+def run_to_the_end(function: Function, over_rows: Function | None, args: Sequence[Any]) -> Any:
+    """With the compiler switched off. What Python's numbers refuse is left to NumPy's."""
+    try:
+        return run(function, over_rows, args, sys.maxsize)[0]
+    except NeedsCompilingError:
+        with np.errstate(all="ignore"):
+            return _on_arrays(function)(*args)
+
+
+@cache
+def _on_arrays(helper: Any) -> Function:
+    return rebound(helper.function if role_of(helper) == "kernel" else helper, _on_arrays, {})
 
 
 def _plain(value: Any) -> Any:

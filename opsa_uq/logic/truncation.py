@@ -54,9 +54,6 @@ def variable(level: int, weights: Floats) -> Function:
 def _request(
     arcs: Indices, levels: Indices, state: Indices, arc: int, left: int, right: int, level: int
 ) -> None:
-    if left == 0 or right == 0 or level == BOTTOM:
-        arcs[arc, _TARGET] = left != 0 and right != 0
-        return
     arcs[arc, _LEFT], arcs[arc, _RIGHT], arcs[arc, _NEXT] = left, right, levels[level, _HEAD]
     levels[level, _HEAD] = arc
     levels[level, _WAITING] += 1
@@ -136,7 +133,10 @@ def _expand(
                 )
                 reach[arc + side] = reached * weights[level, side]
                 below = min(a[one >> 1, LEVEL], b[other >> 1, LEVEL])
-                _request(arcs, levels, state, arc + side, one, other, below)
+                if one == 0 or other == 0 or below == BOTTOM:
+                    arcs[arc + side, _TARGET] = one != 0 and other != 0
+                else:
+                    _request(arcs, levels, state, arc + side, one, other, below)
 
 
 @kernel

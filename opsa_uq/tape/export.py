@@ -42,49 +42,34 @@ _ROW_LIMIT = 1 << 27
 
 
 @inline
-def _row(
-    rows: Indices, buckets: Indices, count: Indices, facts: Indices, test: int, high: int, low: int
-) -> int:
-    if high == low:
-        return low
-    if high == ONE and low == ZERO:
-        return test
-    if high == ZERO and low == ONE:
-        return facts[test, COMPLEMENT]
-    return find_or_add(rows, buckets, count, test, high, low, False)
+def _entry(pairs: Indices, after: int, before: int) -> int:
+    """Where a pair is stored, or the free place for it."""
+    entry = mix(after, before, 0) & (len(pairs) - 1)
+    while pairs[entry, AFTER] and (pairs[entry, AFTER] != after or pairs[entry, BEFORE] != before):
+        entry = (entry + 1) & (len(pairs) - 1)
+    return entry
+
+
+@inline
+def _single(after: int, before: int) -> tuple[int, int]:
+    """Where a pair is stored if one of its edges is a constant."""
+    return (after, before) if before < 2 else (before ^ 1, after ^ 1)
 
 
 @inline
 def _settled(pairs: Indices, singles: Indices, after: int, before: int) -> int:
     """The row of a pair, if it is a constant or has been exported."""
+    is_single = min(after, before) < 2
+    entry = 0 if is_single or after == before else _entry(pairs, after, before)
+    edge, constant = _single(after, before) if is_single else (0, 0)
+    single, stored, paired = singles[edge, constant], pairs[entry, AFTER], pairs[entry, ROW]
     if after == before:
         return ZERO
     if after < 2 and before < 2:
         return ONE if after else MINUS_ONE
-    if before < 2:
-        return singles[after, before]
-    if after < 2:
-        return singles[before ^ 1, after ^ 1]
-    entry = mix(after, before, 0) & (len(pairs) - 1)
-    while pairs[entry, AFTER] and (pairs[entry, AFTER] != after or pairs[entry, BEFORE] != before):
-        entry = (entry + 1) & (len(pairs) - 1)
-    return pairs[entry, ROW] if pairs[entry, AFTER] else UNSET
-
-
-@inline
-def _settle(pairs: Indices, singles: Indices, after: int, before: int, row: int) -> int:
-    """Returns how many entries of `pairs` that took."""
-    if before < 2:
-        singles[after, before] = row
-        return 0
-    if after < 2:
-        singles[before ^ 1, after ^ 1] = row
-        return 0
-    entry = mix(after, before, 0) & (len(pairs) - 1)
-    while pairs[entry, AFTER]:
-        entry = (entry + 1) & (len(pairs) - 1)
-    pairs[entry, AFTER], pairs[entry, BEFORE], pairs[entry, ROW] = after, before, row
-    return 1
+    if is_single:
+        return single
+    return paired if stored else UNSET
 
 
 @kernel
@@ -124,11 +109,16 @@ def _export(
             depth += 1
             continue
         test, rows_before = tests[level], count[0]
-        row = (
-            _row(rows, buckets, count, facts, test, high, low)
-            if 2 * count[1] <= len(pairs)
-            else FULL
-        )
+        if 2 * count[1] > len(pairs):
+            row = FULL
+        elif high == low:
+            row = low
+        elif high == ONE and low == ZERO:
+            row = test
+        elif high == ZERO and low == ONE:
+            row = facts[test, COMPLEMENT]
+        else:
+            row = find_or_add(rows, buckets, count, test, high, low, False)
         if row == FULL:
             return FULL
         if row >= rows_before:
@@ -141,7 +131,12 @@ def _export(
                 facts[row, KNOWN_TREND] = trend
             elif nodes[left >> 1, LEVEL] != level and trend:
                 facts[row, KNOWN_TREND] = BOTH - trend
-        count[1] += _settle(pairs, singles, left, right, row)
+        if min(left, right) < 2:
+            singles[_single(left, right)] = row
+        else:
+            entry = _entry(pairs, left, right)
+            pairs[entry, AFTER], pairs[entry, BEFORE], pairs[entry, ROW] = left, right, row
+            count[1] += 1
         depth -= 1
     return _settled(pairs, singles, after, before)
 

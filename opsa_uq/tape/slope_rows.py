@@ -58,32 +58,44 @@ def _apart(ranges: Array, after: int, before: int) -> tuple[float, float]:
 
 
 @inline
-def _pair(
-    nodes: Indices, pairs: Indices, buckets: Indices, heads: Indices, weights: Array,
-    level: int, after: int, before: int, weight: float,
-) -> int:  # fmt: skip
-    """Finds or adds a pair, and adds to its weight. The last of `heads` counts the pairs."""
-    if before == ABOVE and nodes[after >> 1, LEVEL] >= level:
-        after, before = (
-            cofactor(nodes, after, level, table.HIGH),
-            cofactor(nodes, after, level, table.LOW),
-        )
+def _split(nodes: Indices, level: int, after: int, before: int) -> tuple[int, int]:
+    """An edge that comes down to `level` becomes the pair of its two sides."""
+    arrived = before == ABOVE and nodes[after >> 1, LEVEL] >= level
+    high, low = cofactor(nodes, after, level, table.HIGH), cofactor(nodes, after, level, table.LOW)
+    return (high, low) if arrived else (after, before)
+
+
+@inline
+def _constant(after: int, before: int) -> int:
+    """The row of a pair whose difference is a constant, or else FIRST_LEAF."""
     if after == before:
         return ZERO
     if after < 2 and before < 2:
         return ONE if after else MINUS_ONE
-    bucket = mix(after, before + 1, 0) & (len(buckets) - 1)
-    pair = buckets[bucket]
+    return FIRST_LEAF
+
+
+@inline
+def _found(pairs: Indices, buckets: Indices, after: int, before: int) -> int:
+    """The pair, or 0 if it is new."""
+    pair = buckets[mix(after, before + 1, 0) & (len(buckets) - 1)]
     while pair and (pairs[pair, AFTER] != after or pairs[pair, BEFORE] != before):
         pair = pairs[pair, IN_BUCKET]
-    if not pair:
-        pair = heads[len(heads) - 1]
-        heads[len(heads) - 1] += 1
-        top = min(nodes[after >> 1, LEVEL], nodes[max(before, 0) >> 1, LEVEL])
-        pairs[pair, AFTER], pairs[pair, BEFORE], weights[pair] = after, before, 0.0
-        pairs[pair, IN_BUCKET], pairs[pair, IN_LEVEL] = buckets[bucket], heads[top]
-        buckets[bucket] = heads[top] = pair
-    weights[pair] += weight
+    return pair
+
+
+@inline
+def _added(
+    nodes: Indices, pairs: Indices, buckets: Indices, heads: Indices, weights: Array,
+    after: int, before: int,
+) -> int:  # fmt: skip
+    """A new pair, with no weight yet. The last of `heads` counts the pairs."""
+    pair, bucket = heads[len(heads) - 1], mix(after, before + 1, 0) & (len(buckets) - 1)
+    heads[len(heads) - 1] += 1
+    top = min(nodes[after >> 1, LEVEL], nodes[max(before, 0) >> 1, LEVEL])
+    pairs[pair, AFTER], pairs[pair, BEFORE], weights[pair] = after, before, 0.0
+    pairs[pair, IN_BUCKET], pairs[pair, IN_LEVEL] = buckets[bucket], heads[top]
+    buckets[bucket] = heads[top] = pair
     return pair
 
 
@@ -98,7 +110,12 @@ def _expand(
     """
     heads = np.zeros(len(tests) // 2 + 1, np.int32)
     heads[len(heads) - 1], turns = FIRST_LEAF, 0
-    first = _pair(nodes, pairs, buckets, heads, weights, level, root, ABOVE, weight)
+    left, right = _split(nodes, level, root, ABOVE)
+    first = _constant(left, right)
+    if first == FIRST_LEAF:
+        first = _found(pairs, buckets, left, right)
+        first = first or _added(nodes, pairs, buckets, heads, weights, left, right)
+        weights[first] += weight
     for top in range(len(heads) - 1):
         pair = heads[top]
         while pair:
@@ -117,10 +134,13 @@ def _expand(
                     column = table.LOW if side else table.HIGH
                     left = cofactor(nodes, after, top, column)
                     right = ABOVE if before == ABOVE else cofactor(nodes, before, top, column)
-                    share = weights[pair] * tests[2 * top + side, MOST]
-                    pairs[pair, TAKEN + side] = _pair(
-                        nodes, pairs, buckets, heads, weights, level, left, right, share
-                    )
+                    left, right = _split(nodes, level, left, right)
+                    child = _constant(left, right)
+                    if child == FIRST_LEAF:
+                        child = _found(pairs, buckets, left, right)
+                        child = child or _added(nodes, pairs, buckets, heads, weights, left, right)
+                        weights[child] += weights[pair] * tests[2 * top + side, MOST]
+                    pairs[pair, TAKEN + side] = child
             pair = pairs[pair, IN_LEVEL]
     return first, turns
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from opsa_uq.jit import intrinsic
+from opsa_uq.jit import inline, intrinsic
 
 WIDTH = 8
 
@@ -44,13 +44,13 @@ class _Offset:
 
 
 class _Memory:
-    """Loads and stores at offsets into the array that is an intrinsic's first argument."""
+    """Loads and stores at offsets from the address of an array."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def __init__(self, builder: Any, address: Any) -> None:
         from llvmlite import ir
 
         self.builder, self.vector = builder, ir.VectorType(ir.DoubleType(), WIDTH)
-        self.data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        self.data = builder.inttoptr(address, ir.DoubleType().as_pointer())
         self.zero = _Lanes(builder, ir.Constant(self.vector, [0.0] * WIDTH))
 
     def _at(self, offset: _Offset) -> Any:
@@ -96,16 +96,20 @@ class Rows(dict[int, Any]):
 
 
 def vectorised(formula: Callable[..., None]) -> Any:
-    """An intrinsic that does to eight lanes what `formula` does to a memory and six offsets."""
+    """A helper that does to eight lanes what `formula` does to a memory and six offsets."""
 
     @intrinsic
-    def on_lanes(_typing: Any, values: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
+    def written(_typing: Any, address: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
         from numba import types
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
             offsets = (_Offset(builder, held) for held in args[1:])
-            formula(_Memory(context, builder, signature, args), *offsets)
+            formula(_Memory(builder, args[0]), *offsets)
 
-        return types.void(values, *[types.int64] * 6), generate
+        return types.void(address, *[types.int64] * 6), generate
+
+    @inline
+    def on_lanes(values: Any, a: int, b: int, c: int, d: int, e: int, f: int) -> None:
+        written(values.ctypes.data, a, b, c, d, e, f)
 
     return on_lanes

@@ -3,16 +3,19 @@
 import importlib
 import os
 import pkgutil
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import opsa_uq
 from opsa_uq import jit, runtime
-from opsa_uq.jit import linking, source, store
-from opsa_uq.jit.machine_code import machine_code
+from opsa_uq.jit import source
+from opsa_uq.jit.compiled import machine_code
 from opsa_uq.jit.source import fingerprint
 from opsa_uq.logic import bdd, table
 from opsa_uq.tape import forward, vectors
@@ -36,9 +39,11 @@ def trial(values):
 """
 IN_A_PROCESS = """if True:
     import sys, numpy, trial_kernel
-    from opsa_uq.jit.machine_code import machine_code
+    from opsa_uq.runtime import on_compile
+    from opsa_uq.jit.compiled import machine_code
     values = numpy.arange(3, dtype=sys.argv[1])
-    print(machine_code(trial_kernel.trial, [values])(values).tolist(), "numba" in sys.modules)"""
+    on_compile.append(lambda: print("compiling"))
+    print(machine_code(trial_kernel.trial, [values])(values).tolist())"""
 
 
 class Trial:
@@ -53,26 +58,31 @@ class Trial:
         (self.folder / "trial_helper.py").write_text(helper)
 
     def run(self, values=(0.0, 1.0)):
-        """The result, and whether it took compiling. Nothing but the store is kept between runs."""
+        """The result, and whether it took compiling. Nothing but the cache is kept between runs."""
         for name in ("trial_helper", "trial_kernel"):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
         function, before = importlib.import_module("trial_kernel").trial, self.compilations
         values = np.asarray(values)
-        return machine_code(function, [values])(values).tolist(), self.compilations > before
+        compiled = machine_code(function, [values])
+        assert (self.compilations > before) == (not compiled.stats.cache_hits)
+        return compiled(values).tolist(), self.compilations > before
 
     def compiling(self):
         self.compilations += 1
 
-    def process(self, dtype):
+    def process(self, dtype, **settings):
         command = [sys.executable, "-c", IN_A_PROCESS, dtype]
-        return subprocess.Popen(command, cwd=self.folder, stdout=subprocess.PIPE, text=True)
+        return subprocess.Popen(
+            command, cwd=self.folder, env=os.environ | settings, stdout=subprocess.PIPE, text=True
+        )
 
 
 @pytest.fixture
 def trial(tmp_path, monkeypatch):
     made = Trial(tmp_path)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
     runtime.on_compile.append(made.compiling)
@@ -88,7 +98,6 @@ def test_a_change_in_another_file_recompiles_and_nothing_else_does(trial):
     assert trial.run() == ([-1, 0], True)
     trial.edit(HELPER.replace("STEP = 1", "STEP = 1.5"))
     assert [trial.run(), trial.run()] == [([1.5, 2.5], True), ([1.5, 2.5], False)]
-    assert len(list(trial.folder.glob("cache/*/*"))) == 1
 
 
 def test_the_real_kernels_follow_their_helpers(monkeypatch):
@@ -127,18 +136,22 @@ def test_a_constant_that_is_read_from_a_module_counts(monkeypatch):
     assert fingerprint(reader) != before
 
 
-def test_a_damaged_file_is_rebuilt(trial):
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["nbc", "nbi", "sha256"])
+def test_a_damaged_file_is_rebuilt(trial, ending):
     trial.run()
-    (path,) = trial.folder.glob("cache/*/*")
+    (path,) = trial.folder.glob(f"__pycache__/*.{ending}")
     whole = path.read_bytes()
-    flipped = whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:]
+    middle = len(whole) // 2
+    flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
     for damaged in (b"", whole[:20], whole[:-1], bytes(len(whole)), flipped):
         path.write_bytes(damaged)
         assert [trial.run(), trial.run()] == [([1, 2], True), ([1, 2], False)]
     path.unlink()
+    assert [trial.run(), trial.run()] == [([1, 2], True), ([1, 2], False)]
+    path.unlink()
     path.mkdir()
     assert trial.run() == ([1, 2], True)
-    assert list(path.parent.iterdir()) == [path]
 
 
 def test_each_type_of_argument_has_its_own_code(trial):
@@ -149,30 +162,34 @@ def test_each_type_of_argument_has_its_own_code(trial):
         ]
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache is moved as on Linux")
 def test_an_install_that_cannot_be_written(trial, monkeypatch):
-    monkeypatch.delenv("NUMBA_CACHE_DIR")
-    monkeypatch.setattr(store, "_PACKAGE", trial.folder)
     # A file in its place blocks a folder even for a user who may write anywhere.
     for name in ("__pycache__", "home"):
         (trial.folder / name).write_text("")
-    monkeypatch.setenv(
-        "LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", str(trial.folder / "home")
-    )
+    monkeypatch.setenv("XDG_CACHE_HOME", str(trial.folder / "home"))
     assert [trial.run(), trial.run()] == [([1, 2], True)] * 2
     (trial.folder / "home").unlink()
     assert [trial.run(), trial.run()] == [([1, 2], True), ([1, 2], False)]
 
 
-def test_numba_loads_the_code_where_linking_is_untested(trial, monkeypatch):
-    trial.run()
-    monkeypatch.setattr(linking, "_TESTED_NUMBA", ())
-    monkeypatch.setattr(linking, "linked", lambda *args: pytest.fail("linked all the same"))
-    assert trial.run() == ([1, 2], False)
+@pytest.mark.slow
+def test_processes_share_the_chosen_folder(trial):
+    def started(*dtypes):
+        return [trial.process(x, NUMBA_CACHE_DIR=str(trial.folder / "chosen")) for x in dtypes]
+
+    def outputs(*processes):
+        return [process.communicate()[0].splitlines() for process in processes]
+
+    answer = "[1.0, 2.0, 3.0]"
+    assert [lines[-1] for lines in outputs(*started("f8", "f8", "i4"))] == [answer] * 3
+    # Two that wrote the same file at once may leave it to a third to compile once more.
+    assert outputs(*started("f8"))[0][-1] == answer
+    assert outputs(*started("f8", "i4")) == [[answer]] * 2
+    assert len(list(trial.folder.glob("chosen/*/*.nbc"))) == 2
 
 
-def test_processes_share_the_store_and_later_ones_need_no_numba(trial):
-    def outputs(*dtypes):
-        return [process.communicate()[0] for process in list(map(trial.process, dtypes))]
-
-    assert all(x.startswith("[1.0, 2.0, 3.0]") for x in outputs("f8", "f8", "i4"))
-    assert outputs("f8", "i4") == [f"[1.0, 2.0, 3.0] {not linking.is_tested()}\n"] * 2
+def test_nothing_is_taken_from_inside_numba():
+    text = "".join(x.read_text("utf-8") for x in Path(opsa_uq.__file__).parent.rglob("*.py"))
+    assert re.findall(r"numba\.(?:core|_[a-z])\w*", text) == []

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import opsa_uq
 from engine import brute
 from opsa_uq import jit
+from opsa_uq.cli.commands import cli
 from opsa_uq.jit import uncompiled
 from opsa_uq.logic import enclosure, race, sifting
 from opsa_uq.plugin import normal_score
@@ -111,15 +113,43 @@ def accumulate(totals, turns, divisor):
     ("turns", "divisor", "compiles"), [(10, 1.0, False), (10_000, 1.0, True), (10, 0.0, True)]
 )
 def test_a_call_that_python_cannot_finish_is_undone_and_compiled(
-    tmp_path, monkeypatch, turns, divisor, compiles
+    monkeypatch, turns, divisor, compiles
 ):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(jit, "_allowance", jit._Allowance())
-    totals = np.zeros(100)
-    found = jit.kernel(accumulate)(totals, turns, divisor)
+    totals, kernel = np.zeros(100), jit.kernel(accumulate)
+    found = kernel(totals, turns, divisor)
     assert (totals == sum(range(turns))).all()
     assert found == (totals[0] if divisor else np.inf)
-    assert any(tmp_path.glob("*/*")) == compiles
+    assert bool(kernel._compiled) == compiles
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command",
+    [
+        # Too large for the allowance, and one with a kernel that takes rows of arrays.
+        "precursor afw/model.xml -u afw/data.csv -u afw/study.toml --target total "
+        "--failed AFW-MDP-A-FS --cause potential-ccf --duration 72h",
+        "evaluate six-event/model.xml -u six-event/study.toml -u OBJECTIVE --samples 100",
+    ],
+    ids=["large", "rows"],
+)
+def test_numba_can_be_switched_off(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(AFW.parent)
+    study, kept = tmp_path / "study.toml", tmp_path / "kernels"
+    study.write_text(
+        'format = 1\n[[objective]]\nevents = ["B1", "B2", "B6"]\ndependence = "positive"'
+    )
+    words = [str(study) if word == "OBJECTIVE" else word for word in [*command.split(), "--json"]]
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "opsa_uq", *words],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(kept)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr[-1000:]
+    assert "numba" in done.stderr and "compiling" not in done.stderr and not kept.exists()
+    assert json.loads(done.stdout) == json.loads(CliRunner().invoke(cli, words).stdout)
 
 
 def test_the_readme_example_needs_no_compiler(tmp_path):
