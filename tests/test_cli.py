@@ -161,6 +161,7 @@ def test_an_example_never_replaces_a_changed_file(tmp_path):
     assert (tmp_path / "study.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_an_interruption_stops_the_run_and_writes_nothing(tmp_path):
     brute.load(tmp_path, brute.Tree.random(0, 60, brute.COHERENT).xml([0.01] * 60))

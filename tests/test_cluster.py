@@ -28,6 +28,7 @@ def model(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_screening_and_its_bounds(cluster, model):
     local = opsa_uq.screen(model, "72h", top=1, samples=3000)
     remote = opsa_uq.screen(model, "72h", top=1, samples=3000, scheduler=cluster.scheduler_address)
@@ -45,6 +46,7 @@ def test_bounds_for_every_event(cluster, model, monkeypatch):
         assert remote.to_json() == local.to_json()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway(cluster, model):
     local, killed = opsa_uq.evaluate(model, samples=500_000), []
 

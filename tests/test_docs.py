@@ -37,6 +37,7 @@ def command(line):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=name_of)
 def test_commands_and_snippets(page, tmp_path, monkeypatch):
     """A `text` block straight after commands holds lines that they print."""

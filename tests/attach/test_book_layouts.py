@@ -158,6 +158,7 @@ def save(rng, shop, rows):
     return shop.file("book.csv", text.getvalue().encode(rng.choice(("utf-8", "utf-16"))))
 
 
+@pytest.mark.slow
 def test_every_layout_gives_the_same_study_or_a_refusal(shop):
     op, ref = shop.op, shop.ref
     events = {

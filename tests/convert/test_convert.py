@@ -116,6 +116,7 @@ def test_uncertainty_is_embedded(tmp_path):
 
 
 # SCRAM itself refuses the first, and needs an approximation for the second.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [n for n in SCRAM_MODELS if "mef_example" not in n and "nondeclarative" not in n]
 )
@@ -128,6 +129,7 @@ def test_scram_gives_the_same_numbers_for_its_converted_examples(tmp_path, scram
         assert scram_probabilities(scram, path) == scram_probabilities(scram, *paths)
 
 
+@pytest.mark.slow
 def test_the_plant_survives(tmp_path, generic_pwr):
     source = read(generic_pwr)
     trees = source.model.event_trees.values()

@@ -4,6 +4,7 @@ import copy
 import random
 from pathlib import Path
 
+import pytest
 from lxml import etree
 
 from mef_schema import assert_valid_model
@@ -36,6 +37,7 @@ def damage(root, rng):
                     element.set(name, new if value == old else value)
 
 
+@pytest.mark.slow
 def test_refused_or_converted(tmp_path):
     rng = random.Random(1)
     original = etree.parse(DATA / "everything.xml").getroot()

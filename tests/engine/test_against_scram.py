@@ -19,6 +19,7 @@ def paths_of(names):
 
 
 # SCRAM refuses the first, and the second has a test of its own.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [n for n in SCRAM_MODELS if "mef_example" not in n and "nondeclarative" not in n]
 )
@@ -41,6 +42,7 @@ def test_every_installed_model(scram, names):
         assert result.point == approx(value, **SIX_DIGITS), name
 
 
+@pytest.mark.slow
 def test_substitutions_with_a_source_give_scrams_cut_sets(scram):
     (path,) = paths_of("TwoTrain/nondeclarative_substitutions")
     done = subprocess.run(

@@ -36,6 +36,7 @@ def rolled(size, criterion, alphas):
     return body, brute.gates(TOP=vote) + group
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "criterion"), [(2, 2), (3, 2), (3, 3), (4, 3), (4, 4), (5, 4)])
 @pytest.mark.parametrize(
     "causes",

@@ -13,6 +13,7 @@ from engine.brute import Tree, corners, intervals, load, random_box
 from engine.linked_plants import Plant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_overlapping_windows_with_a_degraded_and_a_house_event(tmp_path, seed):
     tree, rng = Tree.random(seed, 6), np.random.default_rng(seed)
@@ -47,6 +48,7 @@ def test_overlapping_windows_with_a_degraded_and_a_house_event(tmp_path, seed):
     assert result["failed"] == ["e0", "e1", "e2", "e5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(1, 8), 29, 50])
 def test_windows_on_linked_trees_with_phases_a_group_and_rules(tmp_path, seed):
     plant, names = Plant(seed), ["m0", "m1", "x"]

@@ -24,6 +24,7 @@ from opsa_uq.propagate.sampled import _for_margins
 SLOW = ("hundreds_of_inputs", "no_failure_of_sixty")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_hard_mean_is_within_its_error(tmp_path, name):
     off, stated = errors(*runs(name, tmp_path, range(1 if name in SLOW else 2)))
@@ -31,6 +32,7 @@ def test_a_hard_mean_is_within_its_error(tmp_path, name):
     assert stated.max() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["four_lognormals", "shared_squared", "evidence_on_two"])
 def test_two_errors_hold_nine_means_in_ten(tmp_path, name):
     off, stated = errors(*runs(name, tmp_path, range(20), samples=2000))
@@ -86,6 +88,7 @@ def random_model(seed):
     return tree, body, study, chances, masses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_random_models_with_failures_and_evidence(tmp_path, seed):
     tree, body, study, chances, masses = random_model(seed)
@@ -213,6 +216,7 @@ def test_a_verdict_is_withheld_only_where_a_mode_may_be_missed(tmp_path):
     assert any("may have been missed" in warning for warning in results.warnings)
 
 
+@pytest.mark.slow
 def test_a_mode_that_only_five_rare_values_reach_counts_in_a_verdict(tmp_path):
     """It holds 3e-7 of the prior and a fifth of the posterior, and all of the risk."""
     body, study, _ = known_means.rare_together(5, 0.05, 1e-3, (7, 20))

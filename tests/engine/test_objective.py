@@ -46,6 +46,7 @@ def study(tree, statement, box=None):
     return {"input": [{"name": n, **e} for n, e in entries], "objective": [statement]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", KINDS)
 @pytest.mark.parametrize("seed", range(9))
 def test_a_group_anywhere_is_bounded_sharply(tmp_path, seed, dependence):
@@ -66,6 +67,7 @@ def test_a_group_anywhere_is_bounded_sharply(tmp_path, seed, dependence):
         assert found.mean.upper >= most - 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", KINDS)
 @pytest.mark.parametrize("seed", range(6))
 def test_no_joint_law_escapes_with_uncertain_events(tmp_path, seed, dependence):

@@ -7,6 +7,8 @@ from pytest import approx
 
 import opsa_uq
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(shared_data):

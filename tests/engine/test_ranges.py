@@ -24,6 +24,7 @@ def test_point_value_equals_brute_force(tmp_path, seed):
     assert result["method"]["sampled"] is False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_intervals_give_the_exact_range_on_any_logic(tmp_path, seed):
     tree = Tree.random(seed, 12 if seed < 4 else 3 + seed % 8)
@@ -123,6 +124,7 @@ def test_tiny_complements_keep_their_digits(tmp_path):
     assert opsa_uq.evaluate(model)["TOP"].point == approx(0.5 * 2.0**-72, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_an_enclosure_holds_the_truth_at_every_box(tmp_path, seed):
     tree = Tree.random(seed, 12, brute.ANY if seed % 2 else brute.COHERENT)
@@ -140,6 +142,7 @@ def test_an_enclosure_holds_the_truth_at_every_box(tmp_path, seed):
         assert ends["lower"] - 1e-14 <= values[0] <= ends["upper"] + 1e-14
 
 
+@pytest.mark.slow
 def test_a_chain_of_fifty_thousand_gates(tmp_path):
     depth = 50_000
     chain = {f"g{k}": ("or" if k % 2 else "and", f"e{k % 1000}", f"g{k + 1}") for k in range(depth)}

@@ -7,6 +7,8 @@ from pytest import approx
 
 import opsa_uq
 
+pytestmark = pytest.mark.slow
+
 PUMP = {"failed": "AFW-TDP-FS-TDP", "duration": "72h", "targets": "total"}
 BLANKET = {"default": "unified", "error_factor": 5}
 

@@ -77,6 +77,7 @@ def test_hybrid_takes_one_cut_and_perfect_one_quantile(tmp_path):
     assert upper == approx({"independent": 9 / 16, "hybrid": 7 / 12, "perfect": 13 / 24}, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2, 12])
 def test_the_standard_error_is_that_of_reruns(tmp_path, size):
     """Each parameter serves two events, so the mean is sampled. Its error errs on the high side."""

@@ -47,6 +47,7 @@ def assert_encloses(ends, values, slack=1e-12):
     assert float(upper) >= values.max() - slack * (1 + abs(values.max()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_every_corners_increase_is_enclosed(tmp_path, narrowing, seed):
     tree = Tree.random(seed, 4 + seed % 6, ANY if seed % 4 else COHERENT)
@@ -60,6 +61,7 @@ def test_every_corners_increase_is_enclosed(tmp_path, narrowing, seed):
         assert result["bounded"] and result["verdict"]
 
 
+@pytest.mark.slow
 def test_narrowing_cancels_what_both_branches_share(tmp_path, monkeypatch):
     tree = Tree.random(7, 10, COHERENT)
     box = random_box(np.random.default_rng(0), 10)
@@ -108,6 +110,7 @@ def _plant(seed, size=6):
     return tree, body, [*values, "q", "w", "v"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["independent", "potential-ccf"])
 @pytest.mark.parametrize("seed", range(4))
 def test_groups_and_event_trees_enclose_what_single_runs_reach(tmp_path, narrowing, seed, cause):
@@ -121,6 +124,7 @@ def test_groups_and_event_trees_enclose_what_single_runs_reach(tmp_path, narrowi
         assert_encloses(result.mean, list(alone["method"]["attained"].values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epistemic", ["independent", "perfect"])
 @pytest.mark.parametrize("seed", range(3))
 def test_distributions_give_a_single_runs_figures(tmp_path, seed, epistemic):
@@ -155,6 +159,7 @@ def test_inputs_that_move_together_give_no_such_mean(tmp_path):
     assert found.mean[1] == approx(0.9 * 0.2**2 / 3, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_rules_and_exclusive_events(tmp_path, seed):
     _, tree, values, exclusive, steps, body = random_case(seed)
@@ -174,6 +179,7 @@ def test_rules_and_exclusive_events(tmp_path, seed):
         assert_encloses(found[event].mean, increases)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_importance_under_rules_is_that_of_single_failures(tmp_path, seed):
     _, tree, values, exclusive, steps, body = random_case(seed)
@@ -188,6 +194,7 @@ def test_importance_under_rules_is_that_of_single_failures(tmp_path, seed):
             assert entry["measures"]["raw"]["point"] == approx(failed / record.point)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["interval", "lognormal"])
 @pytest.mark.parametrize("seed", [0, 3])
 def test_trains_that_are_never_in_maintenance_together(tmp_path, seed, kind):
@@ -222,6 +229,7 @@ def test_trains_that_are_never_in_maintenance_together(tmp_path, seed, kind):
                 assert measure["quantiles"][-1] == approx(alone["quantiles"][-1], abs=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["independent", "potential-ccf"])
 @pytest.mark.parametrize("kind", ["interval", "lognormal"])
 def test_members_raise_a_common_cause_event(tmp_path, kind, cause):
@@ -345,6 +353,7 @@ def test_no_hours_are_allowed_without_a_reason(tmp_path):
         assert f"'{name}' is not in a common-cause group" in note
 
 
+@pytest.mark.slow
 def test_the_reduction_worth_is_never_negative():
     path = Path(__file__).parents[2] / "examples" / "afw" / "model.xml"
     model = opsa_uq.load(path, default="unified", error_factor=5)

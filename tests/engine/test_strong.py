@@ -80,6 +80,7 @@ def shared_case(tmp_path, seed, dependence=None):
     return tree, load(tmp_path, body, study), allowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(42))
 def test_shared_inputs_groups_rates_and_failures(tmp_path, seed):
     tree, model, allowed = shared_case(tmp_path, seed, "unknown" if seed % 10 == 9 else None)
@@ -92,6 +93,7 @@ def test_shared_inputs_groups_rates_and_failures(tmp_path, seed):
     assert_no_wider(risk, opsa_uq.evaluate(model, targets="TOP", samples=2000, jobs=1)["TOP"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [0.02, 30])
 @pytest.mark.parametrize("seed", range(18))
 def test_a_pruned_tape_keeps_every_allowed_distribution(tmp_path, monkeypatch, seed, tolerance):
@@ -123,6 +125,7 @@ def test_what_pruning_leaves_out_is_added_back(tmp_path, monkeypatch):
     assert whole.mean.lower <= reached["lower"] <= reached["upper"] <= whole.mean.upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_with_unshared_events_the_means_ends_are_exact(tmp_path, seed):
     rng, tree = np.random.default_rng(seed), Tree.random(seed, 6)

@@ -65,6 +65,7 @@ def mixed_inputs(rng, names):
     return entries, laws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_coupling_escapes(tmp_path, seed):
     size = 2 + seed % 3
@@ -84,6 +85,7 @@ def test_no_coupling_escapes(tmp_path, seed):
         assert lower <= reached["upper"] <= upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_no_coupling_of_a_group_escapes(tmp_path, seed):
     tree, rng = (
@@ -148,6 +150,7 @@ def test_many_inputs_get_the_supermodular_bound(tmp_path):
     assert result["method"]["attained_quantiles"][-1]["upper"] > 0.85 * tail_mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_it_encloses_independence_and_perfect_dependence(tmp_path, seed):
     tree = Tree.random(seed, 12, brute.ANY if seed % 2 else brute.COHERENT)

@@ -32,6 +32,7 @@ def test_updating_keeps_the_contract_and_two_steps_equal_one(keys):
     np.testing.assert_allclose(bounds(twice), bounds(once), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", EXAMPLES)
 def test_transformations_keep_the_contract_and_enclose(keys):
     source = build_input(keys)[0].uncertainty.inner

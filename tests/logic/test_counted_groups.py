@@ -126,6 +126,7 @@ def test_members_scattered_through_a_tree(tmp_path, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12, 18))
 @pytest.mark.parametrize("failed", [["M2"], ["M0", "M5"], ["M1", "M3", "M7"]])
 @pytest.mark.parametrize("cause", ["maintenance", "potential-ccf"])
@@ -144,6 +145,7 @@ def test_a_degraded_member_keeps_its_shared_causes(tmp_path):
     assert found["conditional"] == approx(case.risk(own={1 << 4: 0.3}), rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["maintenance", "potential-ccf"])
 def test_screening_agrees_with_single_failures(tmp_path, cause):
     case = Case(4)
@@ -159,6 +161,7 @@ def uncertain_total(case, lower, upper):
     return {"format": 1, "input": [entry | {"upper": upper * case.total}]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20, 26))
 def test_bounds_hold_the_range_over_an_uncertain_total_and_little_more(tmp_path, seed):
     case = Case(seed, negations=seed % 3 == 0)
@@ -184,6 +187,7 @@ def test_bounds_hold_the_range_over_an_uncertain_factor(tmp_path):
     assert upper - lower <= 1.05 * np.ptp(risks)
 
 
+@pytest.mark.slow
 def test_importance_lists_own_causes_and_counts(tmp_path):
     case = Case(5, negations=False)
     model = case.load(tmp_path, uncertain_total(case, 0.5, 2))

@@ -24,6 +24,7 @@ def cut_sets(graph, roots):
     return CutSets(build(graph, roots), 0, Budget())
 
 
+@pytest.mark.slow
 def test_the_aralia_trees_give_their_known_values(shared_data):
     expected = aralia_expected(shared_data)
     assert len(expected) == 34
@@ -35,6 +36,7 @@ def test_the_aralia_trees_give_their_known_values(shared_data):
         assert CutSets(diagram, 0, Budget()).count() == count, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 600, 100))
 def test_random_formulas_match_brute_force(seed):
     rng = np.random.default_rng(seed)
@@ -109,6 +111,7 @@ def test_rare_event_gives_one_sum_a_sample():
     np.testing.assert_allclose(cut_sets(graph, roots).rare_event(p), expected, rtol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modular", [False, True])
 def test_a_chain_of_50_000_gates(modular):
     graph, root = gate_chain(50_000, modular)

@@ -14,6 +14,7 @@ def bounds_at(graph, roots, probability, **budget):
     return evaluate(build(graph, roots, weights=weights, enclose=True, **budget), weights)[0, :, 0]
 
 
+@pytest.mark.slow
 def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
     def give_up(_race):
         raise LimitError("no exact diagram")
@@ -34,6 +35,7 @@ def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
     assert informative > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["baobab1", "cea9601", "das9601", "edfpa14p"])
 def test_a_larger_limit_narrows_the_enclosure_of_a_known_value(shared_data, name):
     truth, widths = aralia_expected(shared_data)[name][0], []
@@ -46,6 +48,7 @@ def test_a_larger_limit_narrows_the_enclosure_of_a_known_value(shared_data, name
     assert widths[0] > widths[1] > widths[2]
 
 
+@pytest.mark.slow
 def test_the_tree_of_unknown_value_is_enclosed_with_a_sixteenth_of_the_usual_limit(shared_data):
     lower, upper = bounds_at(
         *aralia(shared_data, "nus9601"), 0.01, seconds=0, node_limit=1 << 21, jobs=2

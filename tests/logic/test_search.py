@@ -25,6 +25,7 @@ def assert_well_formed(diagram):
     assert len(used) == len(diagram.nodes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evaluations", [1, 10**9])
 def test_random_formulas_keep_their_truth_tables(evaluations):
     for seed in range(400):
@@ -60,6 +61,7 @@ def test_roots_may_be_constant_plain_repeated_or_negated():
     assert build(graph, []).roots.shape == (0, 2)
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_diagram(shared_data):
     graph, roots = aralia(shared_data, "edf9203")
     one, three = (build(graph, roots, jobs=jobs, evaluations=20_000) for jobs in (1, 3))
@@ -92,6 +94,7 @@ def test_a_vote_too_wide_to_expand_is_refused():
         build(graph, [root])
 
 
+@pytest.mark.slow
 def test_many_evaluations_buy_a_smaller_diagram_of_the_same_value(shared_data):
     graph, roots = aralia(shared_data, "edf9203")
     plain, sifted = (build(graph, roots, evaluations=n) for n in (1, 20_000))

@@ -152,6 +152,7 @@ def test_numba_can_be_switched_off(command, tmp_path, monkeypatch):
     assert json.loads(done.stdout) == json.loads(CliRunner().invoke(cli, words).stdout)
 
 
+@pytest.mark.slow
 def test_the_readme_example_needs_no_compiler(tmp_path):
     files = [AFW / "model.xml", "-u", AFW / "data.csv", "-u", AFW / "study.toml"]
     question = ["--target", "total", "--failed", "AFW-TDP-FS", "--duration", "72h", "--json"]

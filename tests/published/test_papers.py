@@ -48,6 +48,7 @@ def test_the_published_figures_are_typed_in_rightly(reference):
         assert CASES[name].published == reference[name]["published"], name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [x for x in CASES if x not in {*ENCLOSED, *ONLY_IN_THE_DOCS}])
 def test_a_case_matches_its_recomputed_values(reference, name):
     expected = flat(reference[name]["recomputed"])
@@ -70,6 +71,7 @@ def test_flages_section_5_2_quotes_the_low_case(reference):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENCLOSED)
 def test_the_95th_percentile_under_unknown_coupling(reference, name):
     methods = reference[ENCLOSED[name]]["p95_by_method"]

@@ -200,6 +200,7 @@ def test_bad_input_names_the_line_and_the_cause(tmp_path, body, cause):
     assert raised.value.where == (str(tmp_path / "model.xml"), 3)
 
 
+@pytest.mark.slow
 def test_chains_50000_deep_and_lines_past_65535(tmp_path):
     depth = 50_000
     lines = [gate(f"g{n}", f"<not><event name='g{n + 1}'/></not>") for n in range(depth)]

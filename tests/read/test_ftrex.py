@@ -163,6 +163,7 @@ def test_files_that_repeat_gates_make_one_model(tmp_path):
     assert sum(points(opsa_uq.load(tmp_path)).values()) == pytest.approx(damage())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_random_models_against_every_state(tmp_path, seed):
     rng = random.Random(seed)

@@ -140,6 +140,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 def test_each_is_refused_under_a_memory_cap(tmp_path):
     paths = [write(tmp_path, x + basic("A"), f"{n}.xml") for n, (x, _) in enumerate(HUGE.values())]

@@ -103,6 +103,7 @@ def listen(browser, address):
     )
 
 
+@pytest.mark.slow
 def test_the_check_notices_errors_and_requests(tmp_path):
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with HTTPServer(("127.0.0.1", 0), handler) as server:
@@ -123,6 +124,7 @@ def test_the_check_notices_errors_and_requests(tmp_path):
     assert found.images_drawn == [False]
 
 
+@pytest.mark.slow
 def test_the_feedwater_pump_report_opens_cleanly(generic_pwr, tmp_path):
     options = (
         "--target total --failed AFW-TDP-FS-TDP --duration 72h --default unified --error-factor 5 "

@@ -67,6 +67,7 @@ def test_names_stay_text_and_nothing_is_fetched(document, page, name):
         assert address.startswith("data:") or report.xpath("//*[@id=$id]", id=address[1:])
 
 
+@pytest.mark.slow
 def test_thousands_of_targets_are_all_listed_but_folded(document, page):
     found = document("minimal")
     found["results"] = [found["results"][0] | {"target": f"T{n}"} for n in range(2000)]

@@ -30,6 +30,7 @@ def test_the_plugin_conforms():
     check_plugin(opsa_uq_tables)
 
 
+@pytest.mark.slow
 def test_every_format_holds_every_result(analyses, document, written):
     for name in (*analyses, "minimal"):
         found = document(name)

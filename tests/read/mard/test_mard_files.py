@@ -110,6 +110,7 @@ def test_an_index_names_only_files_below_it(tmp_path):
         opsa_uq.load(index)
 
 
+@pytest.mark.slow
 def test_a_damaged_zip_is_an_error_or_the_same_project(tmp_path):
     path = zipped(export(tmp_path / "a", **FILES), tmp_path / "demo.zip")
     whole = path.read_bytes()
@@ -151,6 +152,7 @@ def plant(shared_data):
     return folder, opsa_uq.load([folder / "G-PWR.zip", folder / "G-PWR.CSI"])
 
 
+@pytest.mark.slow
 def test_the_plants_values_are_saphires(plant):
     folder, model = plant
     with zipfile.ZipFile(folder / "G-PWR.zip") as archive:
@@ -164,6 +166,7 @@ def test_the_plants_values_are_saphires(plant):
     assert "convolution factors" in warned(model, "stored value")
 
 
+@pytest.mark.slow
 def test_the_plants_logic_gives_the_reference_values(plant):
     folder, model = plant
     with (folder / "expected.csv").open() as stream:
