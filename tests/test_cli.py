@@ -167,7 +167,12 @@ def test_an_interruption_stops_the_run_and_writes_nothing(tmp_path):
     brute.load(tmp_path, brute.Tree.random(0, 60, brute.COHERENT).xml([0.01] * 60))
     arguments = ["evaluate", "model.xml", *BLANKET, "--samples", "10000000", "-o", "out.json"]
     with subprocess.Popen(
-        [*COMMAND, *arguments], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        [*COMMAND, *arguments],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        # Tests that were started in a shell's background would pass on its deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         next(line for line in process.stderr if line.startswith("progress"))
         process.send_signal(signal.SIGINT)

@@ -7,20 +7,17 @@ import contextvars
 import functools
 import sys
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
 from opsa_uq import runtime
+from opsa_uq.cli.progress import Display, Estimate
 from opsa_uq.cli.status import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
 from opsa_uq.errors import InputError, LimitError
 
 T = TypeVar("T")
-
-_QUIET_SECONDS = 2.0
-_SECONDS_BETWEEN_LINES = 10.0
 
 
 def say(kind: str, message: str) -> None:
@@ -29,48 +26,13 @@ def say(kind: str, message: str) -> None:
     click.echo(f"{kind}: {printable(message)}", err=True)
 
 
-class _Progress:
-    """A line that updates in a terminal, and an occasional new line anywhere else."""
-
-    def __init__(self) -> None:
-        self._state, self._shown = "Reading", ""
-        self._due = time.monotonic() + _QUIET_SECONDS
-        self._compiling = False
-
-    def update(self, stage: str, done: int, total: int) -> None:
-        self._state = f"{stage}: {100 * done // total}%" if done < total else "Working"
-
-    def compiling(self) -> None:
-        if not self._compiling:
-            self._compiling = True
-            self.clear()
-            say(
-                "note",
-                "compiling kernels for this machine; each is compiled once, and kept",
-            )
-
-    def draw(self) -> None:
-        if time.monotonic() < self._due:
-            return
-        if sys.stderr.isatty():
-            click.echo("\r" + self._state.ljust(len(self._shown)), nl=False, err=True)
-            self._shown = self._state
-        else:
-            say("progress", self._state)
-            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
-
-    def clear(self) -> None:
-        if self._shown:
-            click.echo("\r" + " " * len(self._shown) + "\r", nl=False, err=True)
-            self._shown = ""
-
-
 def in_background(work: Callable[[], T]) -> T:
     """This thread only waits, so that it hears Ctrl-C even while a kernel runs."""
-    progress, outcome = _Progress(), dict[str, Any]()
+    estimate, outcome = Estimate(), dict[str, Any]()
+    display, compiling, noted = Display(estimate, say), threading.Event(), False
 
     def run() -> None:
-        runtime.progress.set(progress.update)
+        runtime.progress.set(estimate.update)
         try:
             # Standard output is for the result alone, whatever a plugin prints.
             with contextlib.redirect_stdout(sys.stderr):
@@ -82,16 +44,22 @@ def in_background(work: Callable[[], T]) -> T:
     # slow a loop tenfold. One large frame at the bottom leaves room for all that is above it.
     run.__code__ = run.__code__.replace(co_stacksize=1 << 16)
     worker = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
-    runtime.on_compile.append(progress.compiling)
+    runtime.on_compile.append(compiling.set)
     try:
         worker.start()
-        while worker.is_alive():
+        is_working = True
+        while is_working:
             worker.join(0.2)
-            if worker.is_alive():
-                progress.draw()
+            is_working = worker.is_alive()
+            if compiling.is_set() and not noted:
+                noted = True
+                display.clear()
+                say("note", "compiling kernels for this machine; each is compiled once, and kept")
+            if is_working:
+                display.draw()
     finally:
-        runtime.on_compile.remove(progress.compiling)
-        progress.clear()
+        runtime.on_compile.remove(compiling.set)
+        display.clear()
     if "error" in outcome:
         raise outcome["error"]
     return outcome["value"]
