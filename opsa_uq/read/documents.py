@@ -97,7 +97,8 @@ def _gates(container: Node) -> list[Node]:
 
 def _holds_only_lists(document: Node) -> bool:
     gates = _gates(document)
-    return bool(gates) and all(map(is_cut_set_list, gates))
+    has_sequences = any(child.tag == "define-event-tree" for child in document.children)
+    return bool(gates) and not has_sequences and all(map(is_cut_set_list, gates))
 
 
 def _document(

@@ -109,7 +109,7 @@ def _search(
     """A folder's models or, if it has none of its own, those of its subfolders."""
     found: dict[Path, Reader] = {}
     subfolders = []
-    for path in _entries(folder):
+    for path in _entries(folder, registry):
         if real(path) in ignored:
             continue
         if path.is_dir():
@@ -136,17 +136,24 @@ def _is_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml" and path.name != "pyproject.toml"
 
 
-def _entries(folder: Path) -> list[Path]:
-    """Without hidden files, editors' lock files and what archivers add."""
-    names = (path.name for path in folder.iterdir())
-    return [folder / name for name in sorted(names) if not name.startswith((".", "~$", "__MACOSX"))]
+def _entries(folder: Path, registry: Registry | None = None) -> list[Path]:
+    """Without hidden files, editors' lock files and what archivers add.
+
+    A file whose whole name is a reader's ending is not hidden: SAPHIRE may export `.FTL`.
+    """
+    endings = {x for reader in registry.readers for x in reader.extensions} if registry else ()
+    return [
+        path
+        for path in sorted(folder.iterdir(), key=lambda path: path.name)
+        if not path.name.startswith((".", "~$", "__MACOSX")) or path.name.lower() in endings
+    ]
 
 
 def _possible_models(folder: Path, registry: Registry, ignored: set[Path]) -> list[Path]:
     try:
         return [
             path
-            for path in _entries(folder)
+            for path in _entries(folder, registry)
             if _by_ending(path, registry) and path.is_file() and real(path) not in ignored
         ]
     except OSError:

@@ -59,7 +59,9 @@ def group_of(
     # A member that is fixed says nothing of how often the others fail.
     free = [term for term in members if term.tag != "float"] or [number(0.0)]
     totals = [apply("mean", *free)]
-    if len({term.value for term in free}) > 1:
+    if record.of_largest:
+        totals = [apply("max", *free)]
+    elif len({term.value for term in free}) > 1:
         least = min(term.value for term in free)
         totals[:0] = [apply("mean", *(term for term in free if term.value == least)), free[0]]
     groups = [Group(x, shares, with_pairs=pairs) for x in totals for pairs in (False, True)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,18 +15,27 @@ if TYPE_CHECKING:
     from zipfile import ZipFile, ZipInfo
 
 _READ = "FTL BEI SQL CSI BED BER BEC FAA FTA FTD GTD ETA ETD ESD SQA SQD FAY ETY SQY FAS FTY ETR"
-#: Drawings, cut sets, notes and categories, none of which changes a number.
+#: Drawn event trees and partition rules, which only say what else is missing.
+_CONSULTED = "ETL FAP ETP SQP"
+#: These are large, and are read only in place of logic.
+CUT_SETS = ("SQC", "ESC", "FTC")
+#: Notes and categories, none of which changes a number.
 _PASSED_OVER = (
-    "BEA BECAT BECATW BECW BEDA BEG BEH BEMD BEMDA BEMT BEN BERN BERW BET CSA CSD EGD EGI ESC "
-    "ESI EST ETG ETL ETP ETT FAC FAD FAL FAO FAP FAT FAU FTC FTT GTA HIA HID HII MTD PHD SQC "
-    "SQP SQT"
+    "BEA BECAT BECATW BECW BEDA BEG BEH BEMD BEMDA BEMT BEN BERN BERW BET CSA CSD EGD EGI ESI EST "
+    "ETG ETT FAC FAD FAL FAO FAT FAU FTT GTA HIA HID HII MTD PHD SQT"
 )
 READ = frozenset(_READ.split())
-ENDINGS = tuple(dict.fromkeys(f".{x.lower()}" for x in f"ZIP MARD {_READ} {_PASSED_OVER}".split()))
-#: The size of all the files that are read. Those of a whole plant come to 2 MiB.
+_AT_ONCE = READ.union(_CONSULTED.split())
+_KINDS = f"ZIP MARD {_READ} {_CONSULTED} {' '.join(CUT_SETS)} {_PASSED_OVER}".split()
+ENDINGS = tuple(f".{kind.lower()}" for kind in _KINDS)
+#: One of these makes a zip a part of a project. Other programs write .SQL too.
+_TELLING = (READ - {"SQL"}).union(CUT_SETS, ["MARD", "ETL"])
+#: The size of all the files that are read. A whole plant's come to 2 MiB, and its cut sets to 15.
 LIMIT = 64 << 20
 
-_FIRST_BLOCK = re.compile(r"(?:\s*+\*.*\n)*+\s*+[^=;<>\n]{1,300}\s*=[ \t]*\n")
+_FIRST_BLOCK = re.compile(
+    r"(?:\s*+\*.*\n)*+\s*+[^=;<>\n]{1,300}(?:,\s*[^=;<>\n]{1,99})?\s*=[ \t]*\n"
+)
 
 
 class File(NamedTuple):
@@ -38,7 +48,8 @@ class File(NamedTuple):
 
 
 def _kind(path: Path | PurePosixPath) -> str:
-    return path.suffix[1:].upper()
+    """A project may be exported with no base name, as `.FTL`."""
+    return path.name.rpartition(".")[2].upper() if "." in path.name else ""
 
 
 def accepts(path: Path) -> bool:
@@ -46,16 +57,17 @@ def accepts(path: Path) -> bool:
     kind = _kind(path)
     if kind == "MARD":
         return True
-    if path.suffix.lower() not in ENDINGS:
+    if kind not in _KINDS:
         return False
     try:
         if kind == "ZIP":
             with _opened(path) as archive:
-                return any(_kind(name) in ("FTL", "BEI", "CSI") for name, _ in _members(archive))
+                return any(_kind(name) in _TELLING for name, _ in _members(archive))
         if any(_kind(other) == "BEI" for other in path.parent.iterdir()):
             return True
         with path.open("rb") as stream:
-            return kind in READ and bool(_FIRST_BLOCK.match(_text(stream.read(1 << 14), path)))
+            start = _text(stream.read(1 << 14), path)
+        return kind in (*READ, *CUT_SETS) and bool(_FIRST_BLOCK.match(start))
     except (InputError, OSError):
         return False
 
@@ -68,6 +80,7 @@ class Export:
         self.files: list[File] = []
         self.listed: list[Path] = []
         self._size = 0
+        self._cut_sets: list[tuple[str, Callable[[], File]]] = []
         for path in paths:
             if _kind(path) == "ZIP":
                 self._unpack(path)
@@ -75,6 +88,17 @@ class Export:
                 self._follow(path)
         seen = {path.resolve() for path in self.listed}
         self._add([path for path in paths if path.resolve() not in seen], loose=True)
+        has_values = any(file.kind == "BEI" for file in self.files)
+        for file in self.files if not has_values else ():
+            if file.loose and file.text and "=" not in file.text:
+                raise InputError(
+                    f"this is not a format that opsa-uq reads. SAPHIRE's .{file.kind} files have "
+                    "the same ending, but start with a heading such as 'PROJECT ='",
+                    Location(str(file.path)),
+                )
+
+    def cut_sets(self, kind: str) -> list[File]:
+        return [load() for found, load in self._cut_sets if found == kind]
 
     def _count(self, size: int, path: Path) -> None:
         self._size += size
@@ -93,7 +117,17 @@ class Export:
             raise InputError(cause, Location(str(path))) from None
 
     def _add(self, paths: Sequence[Path], loose: bool) -> None:
-        self.files += [File(p, _kind(p), self._load(p), loose) for p in paths if _kind(p) in READ]
+        def load(path: Path) -> File:
+            return File(path, _kind(path), self._load(path), loose)
+
+        self.files += [load(path) for path in paths if _kind(path) in _AT_ONCE]
+        self._cut_sets += [(_kind(x), partial(load, x)) for x in paths if _kind(x) in CUT_SETS]
+
+    def _packed(self, path: Path, name: PurePosixPath, info: ZipInfo) -> File:
+        self._count(info.file_size, path / name)
+        with _opened(path) as archive:
+            text = _text(_extract(archive, info, path / name), path / name)
+        return File(path / name, _kind(name), text, False)
 
     def _follow(self, index: Path) -> None:
         found = []
@@ -113,8 +147,10 @@ class Export:
         with _opened(path) as archive:
             _check_directory(archive, path)
             members = list(_members(archive))
-            wanted = [member for member in members if _kind(member[0]) in (*READ, "MARD")]
-            if not wanted:
+            wanted = [member for member in members if _kind(member[0]) in (*_AT_ONCE, "MARD")]
+            lists = [member for member in members if _kind(member[0]) in CUT_SETS]
+            self._cut_sets += [(_kind(x[0]), partial(self._packed, path, *x)) for x in lists]
+            if not wanted and not lists:
                 raise InputError("the zip holds no MAR-D file, such as .FTL", Location(str(path)))
             for name, info in wanted:
                 self._count(info.file_size, path / name)
@@ -194,7 +230,7 @@ def _members(archive: ZipFile) -> Iterator[tuple[PurePosixPath, ZipInfo]]:
     """Without folders and what archivers add. The names serve only in messages."""
     for info in sorted(archive.infolist(), key=lambda info: info.filename):
         parts = [x for x in re.split(r"[\\/]", info.filename) if x not in ("", ".", "..")]
-        hidden = any(part.startswith((".", "__MACOSX")) for part in parts)
+        hidden = any(x.startswith((".", "__MACOSX")) and x.lower() not in ENDINGS for x in parts)
         if parts and not hidden and not info.filename.endswith("/"):
             yield PurePosixPath(*parts), info
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from opsa_uq.plugin import InputError, Location, suggestion
 from opsa_uq_mard.project import Project, some
-from opsa_uq_mard.records import Gate, Result, Tree
+from opsa_uq_mard.records import CutSet, Gate, Result, Tree
 from opsa_uq_mard.values import CONSTANTS, STATES, Values
 
 
@@ -26,6 +26,17 @@ class Logic(NamedTuple):
     op: str
     args: tuple[int, ...]
     low: int = 0
+
+
+class Listing(NamedTuple):
+    """The OR of some cut sets, each of them items."""
+
+    key: str
+    where: Location
+    cut_sets: tuple[tuple[int, ...], ...]
+
+
+Item = Leaf | Logic | Listing
 
 
 class Flags(NamedTuple):
@@ -58,11 +69,11 @@ class Trees:
 
     def __init__(self, project: Project, values: Values) -> None:
         self._project, self._values = project, values
-        self.items: list[Leaf | Logic] = []
+        self.items: list[Item] = []
         #: For each item, the flag set that first gave it.
         self.origins: list[str] = []
         self.nodes: dict[str, _Node] = {}
-        self._indices: dict[Leaf | Logic, int] = {}
+        self._indices: dict[Item, int] = {}
         self._bits: dict[str, int] = {}
         self._flag_sets: dict[str, Flags] = {"": Flags()}
         self._below: dict[str, int] = {}
@@ -82,9 +93,11 @@ class Trees:
 
     def _read_flag_sets(self) -> None:
         project = self._project
+        # Cut sets come with their flags applied.
+        linked = {} if project.is_listed else project.sequences
         users = [
             *(project.tree_results.get(key) for key in project.trees),
-            *(project.sequence_results.get("/".join(key)) for key in project.sequences),
+            *(project.sequence_results.get("/".join(key)) for key in linked),
         ]
         used = {user.flag_set: user for user in reversed(users) if user and user.flag_set}
         if lacking := sorted(name for name in used if name not in project.flag_sets):
@@ -94,10 +107,11 @@ class Trees:
                 + ". Results would be wrong without it, so export the change and flag sets too, "
                 "and name that file beside the others"
             )
-        if project.trees and not project.files["FTA"] and project.flag_sets.keys() - used:
-            project.warn(
-                f"{project.where}: the export has no .FTA file, so no fault tree has a flag set"
-            )
+        unused = [name for name in project.flag_sets if name not in used]
+        if project.trees and not project.files["FTA"]:
+            project.doubt_flag_sets("FTA", "fault tree", unused)
+        if linked and not project.files["SQA"]:
+            project.doubt_flag_sets("SQA", "sequence", unused)
         for name in used:
             self._flag_sets[name] = self._flag_set(name)
 
@@ -177,9 +191,27 @@ class Trees:
                 raise node.gate.error(f"the gate '{node.gate.name}' is part of a cycle: {cycle}")
             self.require(name, f"the gate '{node.gate.name}'", node.gate.where)
 
+    def has(self, key: str) -> bool:
+        return key in self.nodes or key in CONSTANTS or self._values.row(key) is not None
+
     def require(self, key: str, user: str, where: Location) -> None:
-        if key not in self.nodes and key not in CONSTANTS and self._values.row(key) is None:
+        if not self.has(key):
             raise self._values.unknown(key, user, where)
+
+    def listing(self, key: str, cut_sets: Iterable[CutSet], flags: Flags, where: Location) -> int:
+        """`flags` say which initiator has happened."""
+        steps: dict[str, int] = {}
+        found: dict[tuple[int, ...], None] = {}
+        for cut_set in cut_sets:
+            for written in sorted(cut_set.events.difference(steps)):
+                name, negated = signed(written)
+                if name not in CONSTANTS and self._values.row(name) is None:
+                    raise self._values.unknown(name, "this cut set", cut_set.where)
+                item = self.event(name, flags)
+                item = self.constant(not negated) if item is None else item
+                steps[written] = ~item if negated else item
+            found[tuple(sorted({steps[written] for written in cut_set.events}))] = None
+        return self.add(Listing(key, where, tuple(found)))
 
     def build(self, start: str, flags: Flags, origin: str = "") -> int | None:
         """The item for a tree, gate or event under flags; None if it is removed."""
@@ -230,7 +262,7 @@ class Trees:
         op = "or" if gate.low == 1 else "and"
         return self.add(Logic(key, op, tuple(dict.fromkeys(args))), origin)
 
-    def add(self, item: Leaf | Logic, origin: str = "") -> int:
+    def add(self, item: Item, origin: str = "") -> int:
         index = self._indices.setdefault(item, len(self.items))
         if index == len(self.items):
             self.items.append(item)

@@ -48,6 +48,7 @@ class Event(Record):
     #: SAPHIRE's own point value.
     stored: float | None
     unit: str
+    is_initiator: bool
     is_cut_short: bool
 
 
@@ -66,11 +67,20 @@ class Tree(Record):
     gates: dict[str, Gate]
 
 
+@dataclass(frozen=True, slots=True)
+class CutSet:
+    #: In capitals, with "/" before one that is negated.
+    events: frozenset[str]
+    where: Location = field(compare=False)
+
+
 @dataclass(frozen=True)
 class Sequence(Record):
     tree: str
     #: In capitals, with "/" before one that succeeds.
     tops: tuple[str, ...]
+    #: In place of tops, where the export has no logic.
+    cut_sets: tuple[CutSet, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,12 +127,16 @@ class CommonCause(Record):
     criterion: int
     #: Each member's letter, beside its name in capitals.
     members: tuple[tuple[str, str], ...]
-    factors: tuple[str, ...]
+    #: Names in capitals, and numbers.
+    factors: tuple[str | float, ...]
+    #: Whether the group's total is always that of its likeliest member.
+    of_largest: bool = False
 
 
 @dataclass(frozen=True)
 class Compound(Record):
     case: Case
+    library: str
     procedure: str
     #: Names in capitals, and numbers.
     arguments: tuple[str | float, ...]
@@ -138,6 +152,11 @@ class Rules(Record):
 
 def case(model: str = "", phase: str = "") -> Case:
     return model.strip().upper() or "RANDOM", phase.strip().upper() or "CD"
+
+
+def is_success(end_state: str) -> bool:
+    """SAPHIRE makes no sequences for these end states unless it is told to."""
+    return end_state.upper() in ("OK", "SUCCESS") or end_state.startswith("@")
 
 
 def event(row: Row) -> Event:
@@ -166,6 +185,7 @@ def event(row: Row) -> Event:
         row.text("PF").upper(),
         stored,
         row.text("Freq").upper(),
+        row.text("Init").upper() in ("I", "Y"),
         "Init" in row.titles and not row.has("Init"),
         where=row.line.where,
     )
@@ -327,7 +347,31 @@ def compound(block: Block) -> Compound:
     return Compound(
         first.name(fields[0]),
         case(*fields[5:7]),
+        fields[3].upper(),
         fields[4].upper(),
         tuple(arguments),
         where=first.where,
     )
+
+
+def beta_factor(record: Compound) -> CommonCause | None:
+    """The group of a compound event from the beta-factor library: criterion, members and beta."""
+    match record.arguments:
+        case [float(criterion), *listed, beta] if record.library.startswith("PLUGCCFBETA"):
+            members = {name for name in listed if isinstance(name, str)}
+            fits = 2 <= len(members) == len(listed) <= _MOST_MEMBERS
+            if fits and criterion in range(1, len(listed) + 1):
+                return CommonCause(
+                    record.name,
+                    record.case,
+                    "BETA",
+                    staggered=True,
+                    separator="",
+                    full=False,
+                    criterion=int(criterion),
+                    members=tuple(("", str(name)) for name in listed),
+                    factors=(beta,),
+                    of_largest=True,
+                    where=record.where,
+                )
+    return None

@@ -88,13 +88,17 @@ class RuleSet:
         self.substitutions: list[Substitution] = []
         self._step = self._total = 0
         for block in project.rules:
+            # Cut sets come with their rules applied.
+            if project.tree_lists if block.kind in ("FAS", "FTY") else project.is_listed:
+                continue
             place = self._place(block)
             self._prefix = block.name.replace("/", "-")
             for rule in parse(block.lines):
                 self._step += 1
                 self._chain(rule, place, set())
         self._warn_of_order()
-        if project.sequences and not any(project.files[kind] for kind in ("FAY", "ETY", "SQY")):
+        has_rules = any(project.files[kind] for kind in ("FAY", "ETY", "SQY"))
+        if project.sequences and not project.is_listed and not has_rules:
             project.warn(
                 f"{project.where}: the export has no file of post-processing rules (.FAY). If the "
                 "project has any, export them too, or the results can be far off"

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 from opsa_uq.plugin import Location
 from opsa_uq_mard.logic import Flags, Logic, Trees, signed
-from opsa_uq_mard.project import Project
-from opsa_uq_mard.records import Event, Result, Sequence
+from opsa_uq_mard.nodes import Nodes
+from opsa_uq_mard.project import Project, some
+from opsa_uq_mard.records import Event, Result, Sequence, is_success
 from opsa_uq_mard.values import Values
-
-#: SAPHIRE makes no sequences for these end states unless it is told to.
-_SUCCESS = ("OK", "SUCCESS")
 
 
 @dataclass
@@ -49,6 +48,7 @@ class Sequences:
         #: The initiators that a fault tree may hold as events.
         self.events = [key for key in self.initiators if key not in project.trees]
         self._mask = trees.mask(self.events)
+        self._nodes = Nodes(project, values, trees)
         self._compare_with_attributes()
 
     def _initiator(self, record: Sequence) -> Initiator | None:
@@ -57,12 +57,11 @@ class Sequences:
         if tree is None:
             raise record.error(project.missing("ETA", f"the event tree '{record.tree}'"))
         result = project.sequence_results.get(name.upper())
-        end_state = result.end_state.upper() if result else ""
         if not tree.event:
             message = "these event trees have no initiating event, so their sequences are left out"
             project.remark(message, tree.name, tree.where)
             return None
-        if end_state in _SUCCESS or end_state.startswith("@"):
+        if result and is_success(result.end_state):
             project.remark("left out, since they end in success", name, record.where)
             return None
         event = self._values.row(tree.event)
@@ -75,8 +74,16 @@ class Sequences:
         project = self._project
         names = {"/".join(key): record for key, record in project.sequences.items()}
         for key, result in project.sequence_results.items():
-            if key not in names:
+            if key not in names and not project.is_listed:
                 raise result.error(project.missing("SQL", f"the logic of '{result.name}'"))
+        if project.is_listed:
+            solved = {key: x for key, x in project.sequence_results.items() if x.stated}
+            if lost := [result.name for key, result in solved.items() if key not in names]:
+                project.doubts.append(
+                    f"the export has no cut sets (.SQC) for the sequences {some(lost)}, though "
+                    "SAPHIRE has results for them, so their risk is left out"
+                )
+            return
         for key, record in names.items() if project.files["SQA"] else ():
             if key not in project.sequence_results:
                 raise record.error(project.missing("SQA", f"the flag set of the sequence '{key}'"))
@@ -85,6 +92,7 @@ class Sequences:
         trees = self._trees
         for names, initiator in self._owners.items():
             initiator.paths.append(self._path(self._project.sequences[names], initiator))
+        self._nodes.report()
         for key, initiator in self.initiators.items():
             # Event trees that share an initiator may number their sequences alike.
             uses = Counter(path.name.upper() for path in initiator.paths)
@@ -105,7 +113,7 @@ class Sequences:
     def _path(self, record: Sequence, initiator: Initiator) -> Path:
         project, trees, event = self._project, self._trees, initiator.event
         result = project.sequence_results.get(f"{record.tree}/{record.name}".upper())
-        flags, origin = trees.flags_of(result)
+        flags, origin = trees.flags_of(None if project.is_listed else result)
         key = event.name.upper()
         # In a fault tree the sequence's own initiator has happened, and the others have not.
         own = trees.bit(key) & self._mask if key in self.events else 0
@@ -114,27 +122,36 @@ class Sequences:
         path = Path(record.name, record, result, [])
         if key in project.trees and event.calculation == "S":
             path.start = trees.build(key, flags, origin)
-        for top, success in map(signed, record.tops):
-            trees.require(top, f"the sequence '{record.name}'", record.where)
-            item = self._top(top, flags, origin, record)
-            row = self._values.row(top)
+        if record.cut_sets is not None:
+            name = f"{record.tree}-{record.name}-CUT-SETS".upper()
+            path.steps.append(trees.listing(name, record.cut_sets, flags, record.where))
+        top = partial(self._top, flags, origin, record)
+        for depth, (name, success) in enumerate(map(signed, record.tops)):
+            row = self._values.row(name)
+            if success:
+                step = self._nodes.first_branch(record, depth, path.steps, top)
+            else:
+                step = top(name, False)
             is_start = row and row.process_flag == "Z" == event.process_flag and not success
             if is_start and path.start is None:
-                path.start = item
-            elif item is not None:
-                path.steps.append(~item if success else item)
+                path.start = step
+            elif step is not None:
+                path.steps.append(step)
         return path
 
-    def _top(self, key: str, flags: Flags, origin: str, user: Sequence) -> int | None:
+    def _top(
+        self, flags: Flags, origin: str, user: Sequence, key: str, success: bool
+    ) -> int | None:
         project, row = self._project, self._values.row(key)
+        self._trees.require(key, f"the sequence '{user.name}'", user.where)
         if row is None or row.calculation == "S":
             return self._trees.build(key, flags, origin)
         if key in project.trees:
-            if row.process_flag in ("X", "Y"):
-                message = "with process flag X or Y, sequences use these trees' events, not logic"
+            if row.process_flag == "Y" or (row.process_flag == "X" and not success):
+                message = "with process flag X or Y, these tops fail by their events, not logic"
                 project.remark(message, row.name, row.where)
                 return self._trees.event(key, flags)
-        elif (row.calculation, row.value) == ("1", 1) and not key.startswith("<"):
+        elif project.is_placeholder(key):
             stored = project.tree_results.get(key)
             if not project.trees:
                 raise user.error(project.missing("FTL", f"the logic of the top '{row.name}'"))

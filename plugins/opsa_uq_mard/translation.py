@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,12 +11,13 @@ from lxml.etree import SubElement, _Element
 
 from opsa_uq.plugin import Location
 from opsa_uq_mard.elements import Documents, add_attributes, add_forks, add_term
-from opsa_uq_mard.logic import Flags, Leaf, Logic, Trees
-from opsa_uq_mard.project import Project
+from opsa_uq_mard.factoring import factored
+from opsa_uq_mard.logic import Flags, Leaf, Listing, Logic, Trees
+from opsa_uq_mard.project import Project, some
 from opsa_uq_mard.rules import Formula, Place, RuleSet, Substitution
 from opsa_uq_mard.sequences import Initiator, Sequences
 from opsa_uq_mard.terms import Term, number
-from opsa_uq_mard.values import Value, Values
+from opsa_uq_mard.values import ANY_PART, Value, Values
 
 
 def translate(project: Project, listed: Sequence[Path]) -> list[tuple[Path, _Element]]:
@@ -44,16 +46,17 @@ class _Translation:
         self._taken: set[str] = set()
         self._uses: Counter[str] = Counter()
         self._names = self._name_items()
+        #: The events that the logic holds.
+        self._held: set[str] = set()
 
     def _build_tops(self) -> dict[str, int]:
         project, trees = self._project, self._trees
-        frequent = trees.mask(
-            key for key in self._sequences.events if self._values.of(key).term.value > 1
-        )
+        above_one = [key for key in self._sequences.events if self._values.of(key).term.value > 1]
+        frequent = trees.mask(above_one)
+        message = "these are no targets by themselves, as they hold a frequency above 1"
         tops = {}
         for key, tree in project.trees.items():
             if trees.below(key) & frequent:
-                message = "these are no targets by themselves, as they hold a frequency above 1"
                 project.remark(message, tree.name, tree.where)
                 continue
             item = trees.build(key, Flags())
@@ -64,6 +67,11 @@ class _Translation:
                     Logic(key, "or", (trees.constant(False) if item is None else item,))
                 )
             tops[key] = item
+        for key, listed in project.tree_lists.items():
+            if any(cut_set.events.intersection(above_one) for cut_set in listed.cut_sets):
+                project.remark(message, listed.name, listed.where)
+            else:
+                tops[key] = trees.listing(key, listed.cut_sets, Flags(), listed.where)
         return tops
 
     def _unique(self, wanted: str) -> str:
@@ -76,7 +84,8 @@ class _Translation:
 
     def _spelled(self, key: str) -> str:
         row, node = self._values.row(key), self._trees.nodes.get(key)
-        record = self._project.trees.get(key) or (node.gate if node else row)
+        tree = self._project.trees.get(key) or self._project.tree_lists.get(key)
+        record = tree or (node.gate if node else row)
         return record.name if record else key
 
     def _name_items(self) -> list[str]:
@@ -113,6 +122,7 @@ class _Translation:
             if isinstance(item, Leaf) and item.state is None
         }
         held = {items[index].key for index in events}
+        self._held = held
         frequencies = {key: self._frequency(x) for key, x in self._sequences.initiators.items()}
         for key, initiator in self._sequences.initiators.items():
             if key in held:
@@ -122,6 +132,8 @@ class _Translation:
         for index, item in enumerate(items):
             if isinstance(item, Logic):
                 self._gate(index, item)
+            elif isinstance(item, Listing):
+                self._listing(index, item)
             elif index in events:
                 self._event(events[index])
             else:
@@ -133,9 +145,11 @@ class _Translation:
             add_term(element, value.term)
         for substitution in self._rules.substitutions:
             self._substitution(substitution)
-        if values.uses_mission:
-            root = self._documents.root(project.where.file)
-            add_attributes(root, {"uq-mission-time": repr(project.mission)})
+        own = {"uq-mission-time": repr(project.mission)} if values.uses_mission else {}
+        if project.doubts:
+            own["uq-doubts"] = json.dumps(project.doubts)
+        if own:
+            add_attributes(self._documents.root(project.where.file), own)
 
     def _define(self, kind: str, value: Value, attributes: dict[str, str]) -> _Element:
         return self._documents.define(kind, value.name, value.where, value.label, attributes)
@@ -152,7 +166,18 @@ class _Translation:
             attributes = {**attributes, "uq-common-cause": value.common_cause}
         if (row := self._values.row(value.name.upper())) and row.calculation == "N":
             attributes = {**attributes, "uq-yearly": "true"}
+        if parts := self._parts(value.name.upper()):
+            attributes = {**attributes, "uq-parts": json.dumps(parts)}
         add_term(self._define("basic-event", value, attributes), term)
+
+    def _parts(self, key: str) -> list[str]:
+        """Of the events that a stored value comes from, those that a condition can name."""
+        parts = self._values.unfollowed(key)
+        if ANY_PART in parts:
+            return parts
+        rows = filter(None, map(self._values.row, parts))
+        named = self._values.parameters
+        return [x.name for x in rows if x.name.upper() in self._held or x.name in named]
 
     def _house(self, index: int, leaf: Leaf) -> None:
         row = self._values.row(leaf.key)
@@ -165,27 +190,42 @@ class _Translation:
         )
         SubElement(element, "constant", value=str(leaf.state).lower())
 
-    def _gate(self, index: int, logic: Logic) -> None:
-        if not logic.args:
-            return
-        project, key = self._project, logic.key
-        node = self._trees.nodes.get(key)
-        where = node.gate.where if node else project.where
+    def _define_gate(
+        self, index: int, key: str, where: Location, attributes: dict[str, str]
+    ) -> _Element:
+        project = self._project
         if where.file not in self._containers:
             stem = "".join(filter(str.isprintable, Path(where.file).stem)).strip() or "project"
             self._containers[where.file] = self._documents.define("fault-tree", stem, where)
         result = project.tree_results.get(key) if self._tops.get(key) == index else None
         is_described = key in project.trees or self._names[index].upper() == key
         labels = (project.descriptions.get((x, key)) for x in ("FTD", "GTD", "BED") if is_described)
-        parent = self._documents.define(
-            "gate",
-            self._names[index],
-            where,
-            next(filter(None, labels), ""),
-            # A tree that was never solved has a zero.
-            {"uq-stated": repr(result.stated)} if result and result.stated else None,
-            self._containers[where.file],
+        # A tree that was never solved has a zero.
+        if result and result.stated:
+            attributes["uq-stated"] = repr(result.stated)
+        label, container = next(filter(None, labels), ""), self._containers[where.file]
+        return self._documents.define(
+            "gate", self._names[index], where, label, attributes, container
         )
+
+    def _listing(self, index: int, listing: Listing) -> None:
+        gate = self._define_gate(index, listing.key, listing.where, {"uq-cut-set-list": "true"})
+        pending = [(gate, factored(listing.cut_sets))]
+        for parent, formula in pending:
+            if isinstance(formula, int):
+                self._refer(parent, formula)
+            elif formula.args:
+                element = SubElement(parent, formula.op)
+                pending += [(element, arg) for arg in formula.args]
+            else:
+                SubElement(parent, "constant", value="true" if formula.op == "and" else "false")
+
+    def _gate(self, index: int, logic: Logic) -> None:
+        if not logic.args:
+            return
+        node = self._trees.nodes.get(logic.key)
+        where = node.gate.where if node else self._project.where
+        parent = self._define_gate(index, logic.key, where, {})
         if logic.op == "atleast":
             parent = SubElement(parent, "atleast", min=str(logic.low))
         elif len(logic.args) > 1:
@@ -202,7 +242,7 @@ class _Translation:
         if isinstance(item, Leaf):
             tag = "basic-event" if item.state is None else "house-event"
             SubElement(parent, tag, name=self._names[index])
-        elif item.args:
+        elif isinstance(item, Listing) or item.args:
             SubElement(parent, "gate", name=self._names[index])
         else:
             SubElement(parent, "constant", value=item.op)
@@ -214,6 +254,14 @@ class _Translation:
             label = self._project.descriptions.get(("BED", key), "")
             return Value(event.name, number(1.0), event.where, label)
         value = self._values.of(key)
+        parts = self._parts(key)
+        # With cut sets alone, no fault tree is expected.
+        if parts and not (self._project.is_listed and event.calculation == "S"):
+            source = "events that the export does not name" if ANY_PART in parts else some(parts)
+            self._project.doubts.append(
+                f"the frequency of '{event.name}' is SAPHIRE's stored value, which does not follow "
+                f"a failure of what it is computed from: {source}"
+            )
         if not value.term.value >= 0:
             raise event.error(f"the frequency of '{event.name}' is negative")
         return value

@@ -24,6 +24,8 @@ STATES = {"T": True, "F": False, "I": None}
 #: How far a value may be from SAPHIRE's, which it computed from more digits than it exports.
 _TOLERANCE = 0.01
 _DEPTH = 50
+#: Stands for the parts of an event where the export does not say which they are.
+ANY_PART = "*"
 _PER_YEAR = {"": 1.0, "Y": 1.0, "H": 8760.0}
 
 
@@ -41,6 +43,8 @@ class Value:
     is_edited: bool = False
     #: Whether its formula can leave [0, 1] though its parts do not.
     is_unbounded: bool = False
+    #: Whether it is SAPHIRE's stored value, in place of a formula.
+    is_stored: bool = False
 
 
 class Values:
@@ -125,8 +129,53 @@ class Values:
             value.is_unbounded = False
         return value
 
-    def _part(self, key: str, user: str, where: Location) -> tuple[Term, bool]:
+    def unfollowed(self, key: str) -> list[str]:
+        """The events that SAPHIRE computes this one from, and that our value does not follow."""
+        found: dict[str, None] = {}
+        pending, seen = [(key, False)], set()
+        while pending:
+            name, is_cut_off = task = pending.pop()
+            if task in seen:
+                continue
+            seen.add(task)
+            if is_cut_off:
+                found[name] = None
+            value = self._values.get(name)
+            # An event with a fault tree's name stands in for that tree.
+            is_cut_off |= name in self._project.trees or (value is not None and value.is_stored)
+            pending += [(part, is_cut_off) for part in self._parts(name)]
+        # A common-cause event follows the failure of its members, whatever its value is.
+        group = self._group_record(key) if self._values[key].common_cause else None
+        members = {member for _, member in group.members} if group else ()
+        return [ANY_PART] if ANY_PART in found else [x for x in found if x not in members]
+
+    def _group_record(self, key: str) -> CommonCause | None:
+        return self._subsets[key][0] if key in self._subsets else self._project.group_of(key)
+
+    def _parts(self, key: str) -> list[str]:
+        project, event = self._project, self._events.get(key)
+        kind = event.calculation if event else ""
+        if key in project.trees and key not in project.gates:
+            return list(project.trees[key].gates)
+        if key in project.gates:
+            return [name.removeprefix("/") for name in project.gates[key].inputs]
+        # A convolution factor's events choose it, through the rules, and do not give its value.
+        if kind in ("", *"1234567VNXJO", *STATES):
+            return []
+        if group := self._group_record(key):
+            factors = [name for name in group.factors if isinstance(name, str)]
+            return [*(member for _, member in group.members), *factors]
+        if kind == "C" and key in project.compounds:
+            return [name for name in project.compounds[key].arguments if isinstance(name, str)]
+        if kind == "S" and key in project.tree_lists:
+            cut_sets = project.tree_lists[key].cut_sets
+            return sorted({name.removeprefix("/") for x in cut_sets for name in x.events})
+        return [ANY_PART]
+
+    def _part(self, key: str | float, user: str, where: Location) -> tuple[Term, bool]:
         """A reference to an event's value, so that a data book's entry reaches its users too."""
+        if not isinstance(key, str):
+            return number(key), False
         if key in CONSTANTS:
             return number(float(CONSTANTS[key])), False
         if key not in self._events:
@@ -151,7 +200,7 @@ class Values:
             value.term = number(float(kind == "T"))
         elif event.is_cut_short:
             raise event.error(f"the row of '{event.name}' is cut short")
-        elif key in self._subsets or kind in ("R", "Q"):
+        elif kind in ("R", "Q") or self._group_record(key):
             self._common_cause(event, value)
         elif kind == "C":
             self._compound(event, value)
@@ -172,6 +221,7 @@ class Values:
         if stored is None or (event.stored is None and not stored):
             raise event.error(f"'{event.name}' has no Calc. Prob, which it needs, since {why}")
         value.term, value.attributes = uncertain(self._project, event, stored, stored <= 1)
+        value.is_stored = True
         message = f"SAPHIRE's stored value is used, with no uncertainty from parts, since {why}"
         self._project.remark(message, event.name, event.where)
 
@@ -194,6 +244,11 @@ class Values:
             )
         return value
 
+    def _remark_empty(self, event: Event, title: str) -> None:
+        if not event.stored:
+            message = f"these are 0, since their calculation type needs a {title}, which is empty"
+            self._project.remark(message, event.name, event.where)
+
     def _plain(self, event: Event, value: Value) -> None:
         kind, scale = event.calculation, 1.0
         # A human error's value comes from its worksheet, and Prob may be left from before.
@@ -205,6 +260,8 @@ class Values:
                     "Y (per year) and H (per hour) are understood"
                 )
             scale = _PER_YEAR[event.unit]
+        if kind == "1" and not mean and event.rate:
+            self._remark_empty(event, "Prob")
         is_probability = kind in ("1", "X") and mean <= 1
         value.term, value.attributes = uncertain(self._project, event, mean, is_probability, scale)
         self._check(event, value, mean, is_certain=True)
@@ -223,6 +280,10 @@ class Values:
         if not time.value:
             time, self.uses_mission = Term("system-mission-time", self._project.mission), True
         tau = 0.0 if kind in ("2", "3") else self._needed(event, event.tau, "Tau")
+        if not event.rate:
+            self._remark_empty(event, "Lambda")
+        elif not tau and kind not in ("2", "3"):
+            self._remark_empty(event, "Tau")
         if kind == "3":
             value.term = apply("exponential", rate, time)
         elif kind == "5":
@@ -269,10 +330,7 @@ class Values:
         if record.procedure not in terms.PROCEDURES:
             self._use_stored(event, value, f"the procedure '{record.procedure}' is not known")
             return
-        parts = [
-            self._part(arg, event.name, record.where) if isinstance(arg, str) else (number(arg), 0)
-            for arg in record.arguments
-        ]
+        parts = [self._part(arg, event.name, record.where) for arg in record.arguments]
         term = terms.procedure(record.procedure, [part for part, _ in parts], named)
         if term is None:
             raise record.error(f"{record.procedure} cannot take the arguments of '{event.name}'")
@@ -303,7 +361,7 @@ class Values:
 
     def _common_cause(self, event: Event, value: Value) -> None:
         key = event.name.upper()
-        record, subset = self._subsets.get(key) or (self._project.common_causes.get(key), ())
+        record, subset = self._subsets.get(key) or (self._project.group_of(key), ())
         if record is None:
             self._use_stored(event, value, self._project.missing("BER", "their group"))
             return
