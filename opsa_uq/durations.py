@@ -8,7 +8,7 @@ from opsa_uq.errors import InputError, Location
 
 HOURS_PER_YEAR = 8760.0
 _HOURS_PER_UNIT = {"": 1.0, "h": 1.0, "d": 24.0, "y": HOURS_PER_YEAR}
-_DURATION = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?)\s*([hdy]?)\s*")
+_DURATION = re.compile(r"\s*(\d++\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?)\s*([hdy]?)\s*")
 
 
 def hours(duration: str | float, what: str = "duration", where: Location | None = None) -> float:

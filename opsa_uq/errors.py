@@ -2,8 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
+
+# Names, paths and explanations are shorter than these.
+_LONGEST_WORD, _LONGEST_MESSAGE = 300, 2000
+_LONG_WORD = re.compile(rf"(?<!\S)\S{{{_LONGEST_WORD + 1},}}")
+
+
+def shortened(message: str) -> str:
+    """Without the middle of any endless word or text that it quotes from a file."""
+    message = _LONG_WORD.sub(lambda word: _ends_of(word[0], 40), message)
+    return message if len(message) <= _LONGEST_MESSAGE else _ends_of(message, 300)
+
+
+def _ends_of(text: str, kept: int) -> str:
+    return f"{text[:kept]}[{len(text) - 2 * kept:,} more characters]{text[-kept:]}"
 
 
 class Location(NamedTuple):
@@ -18,6 +33,7 @@ class Location(NamedTuple):
 
 class _LocatedError(Exception):
     def __init__(self, cause: str, where: Location | None = None) -> None:
+        cause = shortened(cause)
         super().__init__(cause, where)
         self.cause = cause
         self.where = where
@@ -32,6 +48,12 @@ class InputError(_LocatedError, ValueError):
 
 class LimitError(_LocatedError, RuntimeError):
     """A stated resource limit was reached. The command exits with status 3."""
+
+
+class VoteLimitError(LimitError):
+    """The logic is too large, and its costliest gate asks for `needed` of `size` arguments."""
+
+    needed = size = 0
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -10,6 +10,7 @@ from opsa_uq.analysis.engine import Answer, Engine
 from opsa_uq.analysis.evaluate import evaluate_targets
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import choice, listed, number, whole_number
+from opsa_uq.api.limits import naming_the_gate
 from opsa_uq.api.model import Model, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
 from opsa_uq.api.results import Results
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _EXPLAINED = 3
 
 
+@naming_the_gate
 def evaluate(
     model: Model,
     *,
@@ -73,6 +75,7 @@ def _explain(
         add_reruns(job, answer, outage, explain or bool(drivers))
 
 
+@naming_the_gate
 def precursor(
     model: Model,
     failed: str | Sequence[str] | None = None,
@@ -112,6 +115,7 @@ def precursor(
     return request.results(answers, with_inputs=explain)
 
 
+@naming_the_gate
 def screen(
     model: Model,
     duration: str | float,
@@ -151,6 +155,7 @@ def _top(top: object) -> int | Literal["all"]:
     return "all" if top == "all" else whole_number(top, "top", 0)
 
 
+@naming_the_gate
 def cutsets(
     model: Model,
     *,
@@ -179,6 +184,7 @@ def cutsets(
     return request.listing(cut_sets.cut_sets(request.job, limits))
 
 
+@naming_the_gate
 def importance(
     model: Model,
     *,
@@ -197,6 +203,7 @@ def importance(
     return request.listing(rank_events(request.job, chosen, count), with_inputs=True)
 
 
+@naming_the_gate
 def compare(
     model: Model,
     failed: str | Sequence[str] | None = None,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from opsa_uq.api.results import Results
 from opsa_uq.attach import Attachment
-from opsa_uq.errors import InputError, Location
+from opsa_uq.errors import InputError, Location, shortened
 from opsa_uq.hooks.registry import installed
 from opsa_uq.read import Source, read_model
 from opsa_uq.records import Record, as_mapping
@@ -38,7 +38,7 @@ class Model:
     @property
     def warnings(self) -> list[str]:
         found = (*installed().warnings, *self._source.warnings, *self._study.warnings)
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(map(shortened, found)))
 
     def __repr__(self) -> str:
         model = self._source.model
@@ -148,7 +148,7 @@ def results_of(
         "format": FORMAT,
         "command": command,
         "results": records,
-        "warnings": list(dict.fromkeys([*model.warnings, *warnings])),
+        "warnings": list(dict.fromkeys([*model.warnings, *map(shortened, warnings)])),
         "provenance": provenance(command, chosen, settings, input_files(model), installed()),
     }
     if with_inputs:

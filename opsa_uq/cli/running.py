@@ -15,7 +15,7 @@ import click
 from opsa_uq import runtime
 from opsa_uq.cli.progress import Display, Estimate
 from opsa_uq.cli.status import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
-from opsa_uq.errors import InputError, LimitError
+from opsa_uq.errors import InputError, LimitError, shortened
 
 T = TypeVar("T")
 
@@ -80,7 +80,13 @@ class Command(click.Command):
                     ctx,
                 )
             say("warning", f"{option.opts[-1]} was given more than once, and the last one counts")
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            message = error.format_message()
+            if shortened(message) == message:
+                raise
+            raise click.UsageError(shortened(message), ctx) from None
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -124,4 +130,5 @@ def _explained(error: Exception) -> tuple[int, str]:
             LIMIT_REACHED,
             "out of memory; lower --node-limit or --samples, or ask for fewer targets",
         )
-    return 1, f"a fault in opsa-uq itself: {error!r}; run again with --debug and report it"
+    fault = shortened(repr(error))
+    return 1, f"a fault in opsa-uq itself: {fault}; run again with --debug and report it"

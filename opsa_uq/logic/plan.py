@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opsa_uq.errors import LimitError
+from opsa_uq.errors import VoteLimitError
 from opsa_uq.jit import inline, kernel
 from opsa_uq.logic.circuit import Circuit, Indices, Order
 from opsa_uq.logic.table import BOTTOM
@@ -31,9 +31,14 @@ def plan_of(circuit: Circuit, order: Order) -> Plan:
     # Joining the deepest argument first keeps a wide gate linear.
     args = circuit.args[np.lexsort((-top[circuit.args >> 1], circuit.owners))]
     needed = circuit.needed.astype(np.int64)
-    count = np.where(needed == sizes, sizes, 2 * needed * (sizes - needed + 1)).sum()
+    costs = np.where(needed == sizes, sizes, 2 * needed * (sizes - needed + 1))
+    count = costs.sum()
     if count > _MOST_ANDS:
-        raise LimitError(f"the gates expand to more than the limit of {_MOST_ANDS:,} operations")
+        error = VoteLimitError(
+            f"the gates expand to more than the limit of {_MOST_ANDS:,} operations"
+        )
+        error.needed, error.size = int(needed[costs.argmax()]), int(sizes[costs.argmax()])
+        raise error
     ands = np.empty((count, 2), np.int32)
     literal_of = 2 * np.arange(len(top), dtype=np.int32)
     _binary_ands(circuit.starts, args, circuit.needed, ands, literal_of)

@@ -10,7 +10,7 @@ from itertools import accumulate, compress
 
 from opsa_uq.errors import InputError, Location, suggestion
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
 
 COMMENT = "#comment"

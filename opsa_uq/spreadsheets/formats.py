@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 _PIECE = re.compile(
     r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|[_*].'
-    r"|\[(?P<test><=|>=|<>|[<>=])\s*(?P<limit>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\]"
+    r"|\[(?P<test><=|>=|<>|[<>=])\s*(?P<limit>[-+]?(?:\d++\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\]"
     r"|\[[^]]*\]|[%;]"
 )
 _TESTS = {

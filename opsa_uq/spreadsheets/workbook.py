@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import chain, pairwise
 from typing import Any
 
 from openpyxl.cell.read_only import ReadOnlyCell
@@ -28,7 +29,9 @@ WITH_FORMATTING = 16
 #: Its cells, counting the empty ones before the last of each row.
 WORKBOOK_CELLS = 5_000_000
 
+_COLUMNS = 1 << 14
 _CHUNK = 1 << 16
+_PREFIX = re.compile(rb"<(\w+:|)sheetData")
 _ROW_START = re.compile(rb"""<(?:\w+:)?row r=["']""")
 #: A value, a text or a formula ends with one of these, as does the list of rows.
 _CONTENT = (b"v>", b"is>", b"f>", b"<f ", b":f ", b"sheetData")
@@ -129,9 +132,11 @@ class _Workbook:
     def _count_cells(self, cells: int) -> None:
         self._cells += cells
         if self._cells > WORKBOOK_CELLS:
-            raise LimitError(
-                f"the workbook has more than the limit of {WORKBOOK_CELLS:,} cells", self._where
-            )
+            raise self._too_many_cells()
+
+    def _too_many_cells(self) -> LimitError:
+        cause = f"the workbook has more than the limit of {WORKBOOK_CELLS:,} cells"
+        return LimitError(cause, self._where)
 
     def _markup(self, member: str) -> io.BytesIO:
         """A sheet without its long runs of empty rows, which take far longer to parse than skip."""
@@ -154,8 +159,22 @@ class _Workbook:
                     keep(pending)
                     pending = b""
         keep(pending)
+        self._check_size(kept.getvalue())
         kept.seek(0)
         return kept
+
+    def _check_size(self, markup: bytes) -> None:
+        """Parsing takes far longer than counting, and holds a whole row in memory."""
+        opening = b"<" + (found[1] if (found := _PREFIX.search(markup)) else b"")
+        rows, cells = re.finditer(opening + rb"row[\s>/]", markup), 0
+        for start, end in pairwise(chain((row.start() for row in rows), [len(markup)])):
+            in_row = sum(markup.count(opening + tag, start, end) for tag in (b"c ", b"c>", b"c/"))
+            cells += in_row or 1
+            if in_row > _COLUMNS:
+                cause = f"a row has more than the limit of {_COLUMNS:,} cells"
+                raise LimitError(cause, self._where)
+            if self._cells + cells > WORKBOOK_CELLS:
+                raise self._too_many_cells()
 
     def _grid(self, member: str, is_uncalculated: bool) -> dict[int, list[str]]:
         book = self._reader.wb
@@ -220,7 +239,7 @@ class _Workbook:
 
 def _hidden_columns(dimensions: dict[str, dict[str, str]]) -> set[int]:
     spans = [span for span in dimensions.values() if span.get("hidden") in _TRUE]
-    ends = ((int(span["min"]), min(int(span.get("max", span["min"])), 1 << 14)) for span in spans)
+    ends = ((int(span["min"]), min(int(span.get("max", span["min"])), _COLUMNS)) for span in spans)
     return {column for first, last in ends for column in range(first, last + 1)}
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from opsa_uq.plugin import InputError, Location, read_text, suggestion
 
 # A comma is a decimal mark only before an exponent, where it cannot be setting off thousands.
-_NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+|\d,\d+(?=[ED]))([ED][-+]?\d+)?", re.ASCII | re.I)
+_NUMBER = re.compile(r"\+?(\d++\.?\d*|\.\d+|\d,\d+(?=[ED]))([ED][-+]?\d+)?", re.ASCII | re.I)
 _WHOLE = re.compile(r"[0-9]{1,9}")
 #: These only cut the list of cut sets short.
 _TRUNCATIONS = ("LIMIT", "MAXSIZE")

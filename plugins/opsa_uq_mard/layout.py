@@ -12,7 +12,7 @@ from typing import NamedTuple
 from opsa_uq.plugin import InputError, Location
 from opsa_uq_mard.files import File
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _NO_VALUE = re.compile(r"(-+([eE]-+)?)?")
 _NOT_IN_NAMES = re.compile("[\0-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _END = re.compile(r"\^EOS[\s,]*", re.IGNORECASE)

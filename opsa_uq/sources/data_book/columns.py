@@ -7,6 +7,7 @@ safe.
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from opsa_uq.errors import InputError, suggestion
@@ -64,19 +65,35 @@ def _column_name(column: int) -> str:
     return f"column {column + 1}"
 
 
+def _filled_columns(table: Table) -> list[list[str]]:
+    """Each column's cells that are not empty. One stray cell can make a table very wide."""
+    columns: list[list[str]] = [[] for _ in table.headings]
+    for row in table.rows:
+        for column, cell in enumerate(row.cells):
+            if cell:
+                columns[column].append(cell)
+    return columns
+
+
 def settle_columns(table: Table, kinds: KindNames) -> list[str]:
     """Give keys to the columns that their cells give away. Returns the others, for a warning."""
     headings = table.headings
     width = max((len(row.cells) for row in table.rows), default=0)
     headings += [Heading(UNKNOWN, "")] * (width - len(headings))
-    unused = []
+    unused, filled = [], _filled_columns(table)
+    keys, keys_so_far, is_rounded = Counter(heading.key for heading in headings), set(), False
     for column, heading in enumerate(headings):
-        cells = [c for row in table.rows if (c := row.cell(column)).casefold() not in BLANKS]
-        key = UNKNOWN if _means_something_else(heading, cells, headings) else heading.key
-        if _repeats_rounded(headings, column):
+        cells = [cell for cell in filled[column] if cell.casefold() not in BLANKS]
+        key = UNKNOWN if _means_something_else(heading, cells, keys) else heading.key
+        # The NRC's tables of 2007 give a distribution, and then give it again rounded.
+        is_rounded = is_rounded or heading.stage == "rounded"
+        if is_rounded and heading.key != UNKNOWN and heading.key in keys_so_far:
             key = "note"
         elif key == UNKNOWN and cells:
-            key = _key_from_cells(heading, cells, kinds, table.column("kind") is not None)
+            key = _key_from_cells(heading, cells, kinds, keys["kind"] > 0)
+        keys[heading.key] -= 1
+        keys[key] += 1
+        keys_so_far.add(key)
         text = heading.text or _column_name(column)
         headings[column] = heading._replace(key=key, text=text)
         if heading.key == UNIT and any(map(unit_of, cells)):
@@ -90,21 +107,13 @@ def settle_columns(table: Table, kinds: KindNames) -> list[str]:
     return unused
 
 
-def _means_something_else(heading: Heading, cells: list[str], others: Sequence[Heading]) -> bool:
+def _means_something_else(heading: Heading, cells: list[str], keys: Counter[str]) -> bool:
     if squeezed(heading.text) == "events":
-        keys = [other.key for other in others]
-        return keys.count("failures") > 1 or not {"demands", "hours", EXPOSURE} & {*keys}
+        return keys["failures"] > 1 or not any(keys[x] for x in ("demands", "hours", EXPOSURE))
     if squeezed(heading.text) in ("a", "b", "t", "time", "mission"):
         return bool(cells) and not any(map(is_number, cells))
     has_digits = any(re.search(r"\d|^[=#]", cell) for cell in cells)
     return heading.key in (*_EVERYDAY, *TIMES) and bool(cells) and not has_digits
-
-
-def _repeats_rounded(headings: Sequence[Heading], column: int) -> bool:
-    """The NRC's tables of 2007 give a distribution, and then give it again rounded."""
-    key = headings[column].key
-    is_rounded = any(heading.stage == "rounded" for heading in headings[: column + 1])
-    return is_rounded and key != UNKNOWN and any(h.key == key for h in headings[:column])
 
 
 def _key_from_cells(heading: Heading, cells: list[str], kinds: KindNames, has_kind: bool) -> str:
@@ -134,7 +143,7 @@ def _key_from_cells(heading: Heading, cells: list[str], kinds: KindNames, has_ki
 def unnamed_tables(table: Table) -> Iterator[str]:
     """Runs of unknown columns that an empty column sets apart, and whose rows are their own."""
     first = None
-    columns = [[row.cell(at) for row in table.rows] for at in range(len(table.headings))]
+    columns = _filled_columns(table)
     names = table.column("name") or 0
     for at, heading in enumerate(table.headings):
         if heading.text == _column_name(at) and not any(columns[at]) and at > names:
@@ -143,7 +152,7 @@ def unnamed_tables(table: Table) -> Iterator[str]:
             first = None
     if first is not None and sum(map(any, columns[first:])) > 1:
         cells = [h.text for h in table.headings[first:] if not h.text.startswith("column ")]
-        cells = cells or [cell for column in columns[first:] for cell in column if cell]
+        cells = cells or [cell for column in columns[first:] for cell in column]
         yield f"columns {first + 1} to {len(columns)}, which start with '{cells[0][:40]}'"
 
 

@@ -17,7 +17,7 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 #: What most cells hold, and only a decimal point can explain.
 _USUAL = re.compile(r"[0-9]\.[0-9]+[eE][-+]?[0-9]{1,3}|0\.[0-9]+")
 _OTHER = {".": ",", ",": "."}
-_PLAIN = {mark: re.compile(rf"[-+]?(\d+\{mark}?\d*|\{mark}\d+)") for mark in _OTHER}
+_PLAIN = {mark: re.compile(rf"[-+]?(\d++\{mark}?\d*|\{mark}\d+)") for mark in _OTHER}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d+)?")
     for mark, other in _OTHER.items()

@@ -79,7 +79,9 @@ class TableFinder:
                     return False
                 if not cell.endswith("%"):
                     numbers.append(level_of(key) or 0.5)
-        known = sum(self._gives_data(self._key(cell)) for cell in row.cells if not readings(cell))
+        known = sum(
+            self._gives_data(self._key(cell)) for cell in row.cells if cell and not readings(cell)
+        )
         is_pair = len(numbers) > 1 and abs(numbers[0] + numbers[-1] - 1) < 1e-9
         return not numbers or is_pair or known > 1 or (known > 0 and numbers[-1] > 0.5)
 
@@ -88,14 +90,16 @@ class TableFinder:
         starts: set[int] = set()
         for at, row in enumerate(sheet[:_LOOKED_AT]):
             ranks = {column: name_rank(row.cells[column]) for column in _filled(row)}
-            for column in (column for column, rank in ranks.items() if rank is not None):
+            named = [column for column, rank in ranks.items() if rank is not None]
+            for column in named[:_LOOKED_AT]:
                 repeats = any(ranks[other] == ranks[column] for other in ranks if other < column)
                 gap = next((n for n in range(column - 1, 0, -1) if not row.cell(n)), 0)
                 is_apart = gap and not any(below.cell(gap) for below in sheet[at : at + _LOOKED_AT])
                 if not (repeats or is_apart):
                     continue
                 start = gap + 1 if is_apart and max(starts, default=0) <= gap else column
-                right = [r._replace(cells=r.cells[start:]) for r in sheet[at : at + _HEADER_ROWS]]
+                near = slice(start, column + _LOOKED_AT)
+                right = [r._replace(cells=r.cells[near]) for r in sheet[at : at + _HEADER_ROWS]]
                 left = [r._replace(cells=r.cells[:start]) for r in sheet[: at + _HEADER_ROWS]]
                 if self._header_at(right, 0) and any(
                     self._header_at(left, place) for place in range(len(left))
