@@ -19,14 +19,17 @@ def listing(names: Sequence[str]) -> str:
 class Notices:
     def __init__(self) -> None:
         self._general: list[str] = []
-        self._about: dict[Location | None, dict[str, dict[str, None]]] = {}
+        #: By file and message: the first place that it is about, and all the names.
+        self._about: dict[tuple[str, str], tuple[Location | None, dict[str, None]]] = {}
         self._outside: list[tuple[float, str, str]] = []
 
     def warn(self, message: str) -> None:
         self._general.append(message)
 
     def about(self, name: str, message: str, where: Location | None) -> None:
-        self._about.setdefault(where, {}).setdefault(message, {})[name] = None
+        """All the names that a file gives one message for share a line."""
+        key = where.file if where else "", message
+        self._about.setdefault(key, (where, {}))[1][name] = None
 
     def outside(self, name: str, mass: float, message: str) -> None:
         """Record mass outside a quantity's range; only the largest masses get a line each."""
@@ -34,9 +37,9 @@ class Notices:
 
     def lines(self) -> tuple[str, ...]:
         lines = list(self._general)
-        for where, messages in self._about.items():
+        for (_, text), (where, names) in self._about.items():
             place = "" if where is None else f"{where}: "
-            lines += [f"{place}{listing(list(names))}: {text}" for text, names in messages.items()]
+            lines.append(f"{place}{listing(list(names))}: {text}")
         ranked = sorted(self._outside, key=lambda item: -item[0])
         lines += [message for _, _, message in ranked[:_LINES_A_PLACE]]
         if rest := ranked[_LINES_A_PLACE:]:

@@ -7,13 +7,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import translate
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeGuard
 
 from opsa_uq.attach.near_names import NearNames
 from opsa_uq.attach.rates import RATE_KEYS, Targets
 from opsa_uq.attach.subjects import Survey
-from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.errors import InputError, suggestion
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.notices import Notices, listing
 from opsa_uq.sources.entries import Entry, Record, Source, same_number
@@ -73,8 +73,6 @@ class Matcher:
         mission_time: float,
     ) -> None:
         self._mission_time = mission_time
-        #: The first row that each remark was made about, so that many rows share one warning.
-        self._remarked: dict[tuple[str, str], Location] = {}
         self._survey = survey
         self._skip_extra_rows = skip_extra_rows
         self._modifiers = registry.modifiers
@@ -113,12 +111,7 @@ class Matcher:
 
     def _read(self, row: BookRow, subject: Subject) -> tuple[Subject, Entry]:
         """A row's entry and its subject, which may be the parameter that holds an event's rate."""
-        where = row.record.where
-
-        def warn(message: str) -> None:
-            first = self._remarked.setdefault((where.file, message), where)
-            self._notices.about(row.name, message, first)
-
+        warn = partial(self._notices.about, row.name, where=row.record.where)
         entry = row.entry_for(self._targets.of(subject), warn)
         keys = entry.record.keys
         is_free = "quantity" in keys and subject not in self.claims
@@ -188,12 +181,13 @@ class Matcher:
         meaning = self._other_meaning(name)
         if _is_row(entry) and (self._skip_extra_rows or entry.is_beside):
             if meaning:
-                self._notices.warn(f"{entry.record.where}: this row was skipped: {meaning}")
+                self._notices.about(name, f"this row was skipped: it {meaning}", entry.record.where)
             else:
                 self._extra.append(entry)
             return [], False
-        cause = meaning or (
-            f"'{name}' matches no basic event, parameter, initiator or common-cause group"
+        cause = f"'{name}' " + (
+            meaning
+            or "matches no basic event, parameter, initiator or common-cause group"
             + suggestion(name, survey.namesakes)
         )
         if entry.is_row:
@@ -246,15 +240,15 @@ class Matcher:
         for member in [name] if name in members else glob_matches(name, members)[:1]:
             if member == name or not glob_matches(name, self._survey.namesakes):
                 return (
-                    f"'{member}' gets its probability from the common-cause group "
+                    "gets its probability from the common-cause group "
                     f"'{members[member]}'; name the group, whose entry describes its total Q"
                 )
         if name in model.initiators:
-            return f"the initiator '{name}' is defined by an event or a consequence; name that"
+            return "is an initiator that is defined by an event or a consequence; name that"
         if name in model.gates:
-            return f"'{name}' is a gate; use [[prior]] or [[evidence]] for knowledge of a gate"
+            return "is a gate; use [[prior]] or [[evidence]] for knowledge of a gate"
         if name in model.house_events:
-            return f"'{name}' is a house event, which is true or false and takes no uncertainty"
+            return "is a house event, which is true or false and takes no uncertainty"
         return ""
 
     @cached_property

@@ -54,6 +54,8 @@ _EVERYDAY = ("mode", "lower", "upper", "location", "scale", "alpha", "beta", EXP
 _PLANT_UNIT = re.compile(
     r"((unit|u) ?)?(\d\d?|[abc]|i{1,3}|iv)( ?[/&,+] ?\d)*|both|all|common|shared"
 )
+_CAFTAS_OWN = re.compile(r"c|calc(type|method)|factor|units?|type|typecode|tc|para?m1.*")
+_CAFTAS_SPREAD = re.compile(r"para?m2(\(ef\))?")
 _RUNNING = ("running", "run", "standby", "time", "operating", "time-related", "time related")
 
 
@@ -80,6 +82,7 @@ def settle_columns(table: Table, kinds: KindNames) -> list[str]:
     headings = table.headings
     width = max((len(row.cells) for row in table.rows), default=0)
     headings += [Heading(UNKNOWN, "")] * (width - len(headings))
+    _settle_caftas(headings)
     unused, filled = [], _filled_columns(table)
     keys, keys_so_far, is_rounded = Counter(heading.key for heading in headings), set(), False
     for column, heading in enumerate(headings):
@@ -105,6 +108,22 @@ def settle_columns(table: Table, kinds: KindNames) -> list[str]:
         elif key == UNKNOWN and cells:
             unused.append(f"{text} (no header)")
     return unused
+
+
+def _settle_caftas(headings: list[Heading]) -> None:
+    """In CAFTA's table of basic events, the probability is the result of the other columns.
+
+    C is the formula, FACTOR its time or multiplier, and UNITS the unit of that, not of the result.
+    """
+    texts = [squeezed(heading.text) for heading in headings]
+    results = [h for h in headings if h.key == "estimate" and h.quantity == "probability"]
+    if not results or "factor" not in texts or not {"c", "calctype", "calcmethod"} & {*texts}:
+        return
+    for column, (heading, text) in enumerate(zip(headings, texts, strict=True)):
+        if _CAFTAS_SPREAD.fullmatch(text):
+            headings[column] = Heading("error-factor", heading.text)
+        elif _CAFTAS_OWN.fullmatch(text) or heading.quantity == "rate":
+            headings[column] = Heading("label", heading.text)
 
 
 def _means_something_else(heading: Heading, cells: list[str], keys: Counter[str]) -> bool:
