@@ -62,7 +62,7 @@ def _several(items: Any) -> list[Any]:
 
 
 def load(
-    paths: PathName | Iterable[PathName],
+    paths: Knowledge | Iterable[Knowledge],
     uncertainty: Knowledge | Iterable[Knowledge] | None = None,
     *,
     default: str | None = None,

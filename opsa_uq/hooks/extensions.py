@@ -30,6 +30,8 @@ class Reader:
         Callable[[Sequence[Path], Callable[[str], None], Set[str]], Sequence[tuple[Path, _Element]]]
         | None
     ) = None
+    #: Translates a model that `load` is given as a Python mapping. Only one reader may have it.
+    read_mapping: Callable[[Mapping[str, Any], Callable[[str], None]], _Element] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

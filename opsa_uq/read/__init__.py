@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from opsa_uq.errors import InputError, Location
 from opsa_uq.model import Model
@@ -35,7 +35,7 @@ class Source:
 
 
 def read_model(
-    paths: PathName | Iterable[PathName],
+    paths: PathName | Iterable[PathName | Mapping[str, Any]],
     registry: Registry,
     *,
     histogram: str | None = None,
@@ -43,7 +43,7 @@ def read_model(
     include_dirs: Iterable[PathName] = (),
     ignore: Iterable[PathName] = (),
 ) -> Source:
-    """Read the files and folders that together make one model.
+    """Read the files, folders and mappings of gates that together make one model.
 
     An include may reach the folders of `paths` and `include_dirs`. Files in `ignore` are not taken
     from a folder.
@@ -59,7 +59,12 @@ def read_model(
         if not folder.is_dir():
             raise InputError("there is no such folder for includes", Location(str(folder)))
     with _collector_paused():
-        selection = files.select(_paths(paths), registry, _paths(ignore))
+        given = [paths] if isinstance(paths, str | PathLike) else list(paths)
+        named = [Path(item) for item in given if not isinstance(item, Mapping)]
+        if not given:
+            raise InputError("no model was given; name at least one file or folder")
+        selection = files.select(named, registry, _paths(ignore))
+        selection.mapping = {k: v for x in given if isinstance(x, Mapping) for k, v in x.items()}
         includes = Includes([*selection.folders, *allowed], warnings.append)
         documents, read = read_documents(selection, registry, includes, warnings.append)
         files.report_skipped(selection, read, registry, warnings.append)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from sys import intern
+from typing import Any
 
 from lxml import etree
 
@@ -29,6 +30,7 @@ _SETTING = re.compile(
 )
 _W3C = "{http://www.w3.org/"
 _SHORT_TAG = 5
+_PYTHON = Path("Python")
 _STRAY_TEXT = etree.XPath(
     "descendant::text()[normalize-space()]"
     "[not(ancestor::label or parent::frequency or ancestor::*[local-name() = 'fallback'])]"
@@ -53,7 +55,11 @@ def read_documents(
             if not all(etree.iselement(root) for _, root in roots):
                 raise TypeError("it must return a path and an lxml element for each document")
         found += [(path, _document(path, root, includes, warn)) for path, root in roots]
-    order = {path: place for place, path in enumerate(selection.readers)}
+    if selection.mapping:
+        root = _of_mapping(selection.mapping, registry, remarks.append)
+        # It comes first, so that files may give its events their values.
+        found.insert(0, (_PYTHON, _document(_PYTHON, root, includes, warn)))
+    order = {_PYTHON: -1} | {path: place for place, path in enumerate(selection.readers)}
     found.sort(key=lambda item: order.get(item[0], len(order)))
     # A file that another includes is already in the model.
     found = [(path, node) for path, node in found if real(path) not in includes.files]
@@ -74,11 +80,23 @@ def read_documents(
     # Lists come first, so that a model's own values replace the rounded ones of a report.
     documents = [node for path, node in lists if path not in results] + models
     if not documents:
-        raise InputError("the model defines nothing", Location(str(next(iter(order)))))
+        first = next(iter(selection.readers), _PYTHON)
+        raise InputError("the model defines nothing", Location(str(first)))
     read = {real(path): path for path in selection.readers if path not in results}
     # A reader may follow an index to files that were not selected.
     read = {real(path): path for path, _ in found if path not in results and path.is_file()} | read
     return documents, list((includes.files | read).values())
+
+
+def _of_mapping(
+    mapping: Mapping[str, Any], registry: Registry, warn: Callable[[str], None]
+) -> etree._Element:
+    able = {x.name: x.read_mapping for x in registry.readers if x.read_mapping}
+    if len(able) != 1:
+        raise InputError(f"one plugin must read a mapping of gates, but {len(able)} do")
+    ((name, read),) = able.items()
+    with blaming(registry.readers.culprit(name), Location(str(_PYTHON))):
+        return read(mapping, warn)
 
 
 def _event_names(documents: Iterable[Node]) -> set[str]:

@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from opsa_uq.errors import InputError, Location, suggestion
 from opsa_uq.hooks.extensions import Reader
@@ -29,11 +30,11 @@ class Selection:
     below: list[Path] = field(default_factory=list)
     #: What looks like study files, where the user gave none.
     studies: list[Path] = field(default_factory=list)
+    #: The gates that were given in Python.
+    mapping: dict[str, Any] = field(default_factory=dict)
 
 
 def select(paths: Sequence[Path], registry: Registry, ignore: Iterable[Path]) -> Selection:
-    if not paths:
-        raise InputError("no model was given; name at least one file or folder")
     selection = Selection()
     ignored = {real(path) for path in ignore}
     seen: dict[Path, Path] = {}

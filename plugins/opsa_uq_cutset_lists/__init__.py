@@ -1,9 +1,10 @@
-"""Reads a list of cut sets as a model: one gate, the OR of the cut sets."""
+"""Reads logic that is listed in rows: cut sets, whose OR is one gate, or a tree's gates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from pathlib import Path
+from typing import Any
 
 from lxml.etree import _Element
 
@@ -17,7 +18,13 @@ def _read_tables(
     # Every run imports this file, and few read a table.
     from opsa_uq_cutset_lists import tables
 
-    return [(path, tables.read(path, warn, defined)) for path in paths]
+    return tables.read_all(paths, warn, defined)
+
+
+def _read_mapping(mapping: Mapping[str, Any], warn: Callable[[str], None]) -> _Element:
+    from opsa_uq_cutset_lists.trees.elements import of_mapping
+
+    return of_mapping(mapping, warn)
 
 
 def _is_table(path: Path) -> bool:
@@ -38,10 +45,11 @@ def opsa_uq_readers() -> list[Reader]:
         ),
         Reader(
             name="cut-set-table",
-            description="Cut sets in a CSV file or a workbook",
+            description="Cut sets or a table of gates, in a CSV file or a workbook",
             extensions=(".csv", ".tsv", ".xlsx"),
             read=_read_tables,
             read_last=_read_tables,
+            read_mapping=_read_mapping,
             accepts=_is_table,
         ),
     ]

@@ -1,8 +1,8 @@
-"""Cut sets in a CSV file, or in the sheets of a workbook."""
+"""Cut sets or gates in a CSV file, or in the sheets of a workbook."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Sequence, Set
 from itertools import groupby
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from opsa_uq_cutset_lists.events import CONTROL
 from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, list_gate
 from opsa_uq_cutset_lists.headers import Row, find_header
 from opsa_uq_cutset_lists.rows import Table
+from opsa_uq_cutset_lists.trees import elements
+from opsa_uq_cutset_lists.trees import table as gate_table
 
 
 def accepts(path: Path) -> bool:
@@ -21,12 +23,46 @@ def accepts(path: Path) -> bool:
         sheets = _sheets(path, lambda _: None)
     except InputError:
         return False
-    return any(find_header(rows, frozenset()) is not None for rows in sheets.values())
+    return any(
+        find_header(rows, frozenset()) is not None or gate_table.find_header(rows)
+        for rows in sheets.values()
+    )
 
 
-def read(path: Path, warn: Callable[[str], None], defined: Set[str] = frozenset()) -> _Element:
+def read_all(
+    paths: Sequence[Path], warn: Callable[[str], None], defined: Set[str]
+) -> list[tuple[Path, _Element]]:
     """`defined` are the names that the model's other files give to events."""
-    sheets = _sheets(path, warn)
+    books = {path: _sheets(path, warn) for path in paths}
+    trees = {path: _gate_tables(path, sheets, warn) for path, sheets in books.items()}
+    names = {*defined, *(x for tables in trees.values() for table in tables for x in table.names)}
+    parts = {
+        path: [part for table in tables for part in table.parts(names)]
+        for path, tables in trees.items()
+        if tables
+    }
+    roots = elements.to_mef(parts, defined, warn)
+    return [
+        (path, roots[path] if path in roots else _lists(path, sheets, warn, names))
+        for path, sheets in books.items()
+    ]
+
+
+def _gate_tables(
+    path: Path, sheets: dict[str, list[Row]], warn: Callable[[str], None]
+) -> list[gate_table.Table]:
+    headers = {x: header for x, rows in sheets.items() if (header := gate_table.find_header(rows))}
+    if headers and (others := [sheet for sheet in sheets if sheet not in headers]):
+        warn(f"{path}: sheets with no header of gates are no part of the tree: {', '.join(others)}")
+    return [
+        gate_table.Table(f"{path}[{x}]" if len(sheets) > 1 else str(path), sheets[x], header, warn)
+        for x, header in headers.items()
+    ]
+
+
+def _lists(
+    path: Path, sheets: dict[str, list[Row]], warn: Callable[[str], None], defined: Set[str]
+) -> _Element:
     headers = {sheet: find_header(rows, defined) for sheet, rows in sheets.items()}
     chosen = [sheet for sheet, header in headers.items() if header is not None] or list(sheets)
     if not sheets or (len(chosen) > 1 and headers[chosen[0]] is None):

@@ -1,0 +1,1 @@
+"""A fault tree written by hand: a table of gates, or a mapping of gates to formulas."""
