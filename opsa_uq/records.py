@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple
 from msgspec import UNSET, Struct, UnsetType, field
 
 Side = Literal["precursor", "not-precursor", "undecided"]
+#: On whose authority something about a model is taken to be so.
+Origin = Literal["model", "stated", "assumed"]
 
 
 class Inline(Struct):
@@ -106,6 +108,14 @@ class AllowedDuration(Struct, kw_only=True):
     upper: float
 
 
+class Premise(Struct):
+    """One line of the basis of a verdict."""
+
+    subject: str
+    statement: str
+    source: Origin
+
+
 class Judgement(Inline, kw_only=True):
     """The verdict on an increase in risk."""
 
@@ -116,6 +126,7 @@ class Judgement(Inline, kw_only=True):
     #: None if the increase has only a point value.
     verdict: Side | None
     withheld: list[str] | UnsetType = UNSET
+    basis: list[Premise] = field(default_factory=list)
     initiator: str | UnsetType = UNSET
     duration: float | UnsetType = UNSET
     allowed_duration: AllowedDuration | UnsetType = UNSET

@@ -18,7 +18,7 @@ TESTS = Path(__file__).parent
 RECORD = TESTS / "fixtures" / "release-5f3189e" / "example-figures.json.gz"
 RECORDED = json.loads(gzip.decompress(RECORD.read_bytes()))
 #: A pattern that is found in "command: path of the figure", and the reason that the figure moved.
-MOVED: dict[str, str] = {}
+MOVED = {r"allowed_duration\.(lower|upper)": "The hours allowed have a margin for sampling."}
 
 WORDING = {"provenance", "labels", "warnings", "notes", "text", "conclusion", "description"}
 LONGEST_WHOLE_LIST, POINTS_OF_A_CURVE = 50, 8

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsa_uq.analysis.changes import Changed
 from opsa_uq.analysis.engine import Answer, Engine
 from opsa_uq.analysis.events import Events
+from opsa_uq.analysis.increase import Changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.quantify.risk import Product

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from msgspec import UNSET, structs
 
-from opsa_uq.analysis.changes import changed
 from opsa_uq.analysis.cut_sets import Limits, families_of
 from opsa_uq.analysis.engine import Engine
+from opsa_uq.analysis.increase import changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.errors import LimitError

@@ -48,7 +48,7 @@ class Family(NamedTuple):
 def cut_sets(job: Job, limits: Limits) -> list[CutSetList]:
     engine = Engine(job.with_independent_events(), each_cause=True, kept=None, need_values=False)
     targets = engine.quantifier.targets.find(job.options.targets)
-    engine.check_sequences_used(targets)
+    engine.check_choices_used(targets)
     return list(records_of(engine, targets, limits))
 
 

@@ -18,15 +18,14 @@ from msgspec import UNSET
 from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of, without_negligible_rows
 from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.outage import Outage
-from opsa_uq.analysis.question import Question
-from opsa_uq.analysis.verdict import judge, side_of
+from opsa_uq.analysis.verdict import side_of
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.pruned import Pruned, pruned, pruned_over
 from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.propagate.search import best_corner
-from opsa_uq.records import Decision, KnownInputs, Method, Risk, Side
+from opsa_uq.records import Decision, KnownInputs, Method
 
 _LONGEST = 8
 _CANDIDATES = 16
@@ -41,32 +40,19 @@ _TAIL = 0.1
 _STANDARD_ERRORS = 2
 
 
-def verdict_of(answer: Answer, outage: Outage, band: Band) -> Side:
-    """The verdict that an answer would have with other bounds, and the same doubts."""
-    own = answer.record
-    assert answer.engine is not None and own.judgement is not UNSET
-    record = Risk(target=own.target, quantity=own.quantity, point=own.point)
-    (target,) = answer.engine.quantifier.targets.find([record.target])
-    question = Question(answer.engine, target, outage)
-    doubts = [] if own.judgement.withheld is UNSET else own.judgement.withheld
-    verdict = judge(record, band, question, outage, doubts).verdict
-    assert verdict is not None
-    return verdict
-
-
 def add_decision(answer: Answer, outage: Outage) -> None:
     record, band = answer.record, answer.band
     assert record.judgement is not UNSET
     if not record.judgement.hangs_on_inputs:
         return
-    assert band is not None and answer.propagation is not None
+    assert band is not None and answer.propagation is not None and answer.verdict_on is not None
     run = replace(answer.propagation(), warn=lambda _: None, means_matter=False)
     if run.study.evidence:  # It may all but rule out any input's point value.
         return
     threshold, above = run.thresholds[0], record.judgement.point_exceeds
     # Where the question is in doubt, no knowledge of the inputs clears the event.
     point = Law.of(np.array([record.point]))
-    if verdict_of(answer, outage, Band(point, point, Method())) == "undecided":
+    if answer.verdict_on(Band(point, point, Method())) == "undecided":
         return
     samples = min(quick_samples(run, _RERUNS), _RERUN_SAMPLES)
     quick = replace(run, samples=samples, at_ends=None)
@@ -90,7 +76,7 @@ def add_decision(answer: Answer, outage: Outage) -> None:
         fewest = bisect_left(range(len(units)), True, lo=1, key=promising)
         for count in sorted({fewest, min(fewest + 1, len(units)), len(units)}):
             rerun = _whole_rerun(run, units[:count])
-            if (verdict := verdict_of(answer, outage, rerun)) != "undecided":
+            if (verdict := answer.verdict_on(rerun)) != "undecided":
                 decision.verdict = verdict
                 decision.belief, decision.plausibility = rerun.exceedance(threshold)
                 decision.inputs = [KnownInputs(x.name, x.inputs) for x in units[:count]]

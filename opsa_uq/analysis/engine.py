@@ -22,7 +22,7 @@ from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.propagation import Propagation
 from opsa_uq.quantify.risk import Quantifier
 from opsa_uq.quantify.targets import Target
-from opsa_uq.records import Cdf, Exceedance, Method, Quantile, Risk, Summary, ends
+from opsa_uq.records import Cdf, Exceedance, Method, Quantile, Risk, Side, Summary, ends
 
 _FINE_LEVELS = [0.001, 0.002, 0.005, *(np.arange(1, 100) / 100).tolist(), 0.995, 0.998, 0.999]
 _COARSE_LEVELS = [0.01, *(np.arange(1, 20) / 20).tolist(), 0.99]
@@ -36,7 +36,11 @@ class Engine:
     def __init__(self, job: Job, each_cause: bool = False, **reading: Any) -> None:
         self.job, self.reading = job, reading
         self.quantifier = Quantifier(
-            job.study, sequences=job.options.sequences, rules=job.rules, **reading
+            job.study,
+            sequences=job.options.sequences,
+            frequencies=job.options.frequency,
+            rules=job.rules,
+            **reading,
         )
         # Rules act on cut sets, and dependence on single events.
         each_cause = each_cause or job.has_dependent_events or bool(self.quantifier.reading.rules)
@@ -54,7 +58,9 @@ class Engine:
         self.job.warnings.update(self.quantifier.notes)
         return compile_terms(self.terms, outputs, self.job.budget(evaluations), self.job.runtime)
 
-    def check_sequences_used(self, targets: Sequence[Target]) -> None:
+    def check_choices_used(self, targets: Sequence[Target]) -> None:
+        for name in self.quantifier.idle_frequencies(targets):
+            self.job.warn(f"--frequency {name} has no effect, as no target holds it")
         if self.job.options.sequences and not any(target.filtered for target in targets):
             raise InputError(
                 "--sequences chooses what 'total' or an initiator sums, and neither is a target"
@@ -76,6 +82,8 @@ class Answer(NamedTuple):
     #: Repeats the propagation for this one output.
     propagation: Callable[[], Propagation] | None = None
     engine: Engine | None = None
+    #: The verdict that other bounds would get, with the same reservations.
+    verdict_on: Callable[[Band], Side] | None = None
 
 
 Writing = Callable[[Engine], Sequence[Quantity]]

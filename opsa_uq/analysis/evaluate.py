@@ -20,7 +20,7 @@ _CONSTANT = (
 def evaluate_targets(job: Job) -> list[Answer]:
     engine = Engine(job)
     targets = engine.quantifier.targets.find(job.options.targets)
-    engine.check_sequences_used(targets)
+    engine.check_choices_used(targets)
 
     def write(engine: Engine) -> Sequence[Quantity]:
         quantifier = engine.quantifier

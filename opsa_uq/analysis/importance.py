@@ -10,12 +10,11 @@ import numpy as np
 from msgspec import UNSET, structs
 
 from opsa_uq.analysis.engine import Engine, Quantity, answer, summary
-from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.indicator_terms import worked_out
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.sampling_warnings import warn_of_sampling
 from opsa_uq.analysis.slope_samples import SlopeSamples, affordable_runs, needs_a_run_each
-from opsa_uq.analysis.switches import Replacements, Switchboard, setting_for
+from opsa_uq.analysis.switches import Switchboard, variables_in
 from opsa_uq.arithmetic import OPERATIONS
 from opsa_uq.arithmetic import intervals as iv
 from opsa_uq.arithmetic.intervals import Interval
@@ -23,8 +22,8 @@ from opsa_uq.errors import InputError
 from opsa_uq.hooks.extensions import Indicator
 from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model.ccf import cause_count
+from opsa_uq.plant.scenario import Scenario
 from opsa_uq.program.sensitivity import Lever, ends_of
-from opsa_uq.quantify.effects import Effects
 from opsa_uq.quantify.targets import Target
 from opsa_uq.records import Ends, EventImportance, Importance, Measure, Risk
 from opsa_uq.study import Condition
@@ -48,7 +47,7 @@ def rank_events(
     found = engine.quantifier.targets
     wanted = job.options.targets or ["total"] * bool(job.study.model.event_trees)
     targets = found.find(wanted)
-    engine.check_sequences_used(targets)
+    engine.check_choices_used(targets)
     return [_record(job, engine, target, indicators, top) for target in targets]
 
 
@@ -105,14 +104,12 @@ def _measure(record: Risk) -> Measure:
     return Measure(point=record.point, point_bounds=record.point_bounds, summary=figures)
 
 
-def _effects(engine: Engine, event: str, state: int) -> Effects:
-    """The event failed or working, which may rule out others but says nothing of common causes."""
-    failed, working = ([Condition(event=event)], []) if state == TRUE else ([], [event])
-    return Effects(engine.quantifier, failed, working, common_causes=False)
-
-
-def _given(engine: Engine, event: str, nodes: Sequence[int], state: int) -> Replacements:
-    return dict.fromkeys(nodes, state) | _effects(engine, event, state).literals()
+def _given(engine: Engine, event: str, state: int) -> Scenario:
+    """The event working, or failed from a cause of its own."""
+    if state == FALSE:
+        return Scenario(engine.quantifier, engine.dependence, [], working=[event])
+    failed = Condition(event=event, cause="independent")
+    return Scenario(engine.quantifier, engine.dependence, [failed])
 
 
 def _probability(engine: Engine, event: str, nodes: Sequence[int]) -> int:
@@ -121,7 +118,7 @@ def _probability(engine: Engine, event: str, nodes: Sequence[int]) -> int:
         if event in exclusion.probabilities:
             return exclusion.probabilities[event]
     keys = [engine.terms.key(node) for node in nodes]
-    return next((key for key in keys if key.copy == ()), keys[0]).probability
+    return next((key for key in keys if key.is_own), keys[0]).probability
 
 
 class _Events:
@@ -129,13 +126,8 @@ class _Events:
 
     def __init__(self, engine: Engine, target: Target, samples: int) -> None:
         products, members = engine.quantifier.products(target), engine.quantifier.reading.group_of
-        nodes = {k: x for k, x in Failures(engine, products).nodes.items() if k not in members}
-        changes = {
-            (name, state): setting_for(engine, name, own, state, _effects(engine, name, state))
-            or _given(engine, name, own, state)
-            for name, own in nodes.items()
-            for state in (TRUE, FALSE)
-        }
+        nodes = {k: x for k, x in variables_in(engine, products).items() if k not in members}
+        changes = {(k, state): _given(engine, k, state) for k in nodes for state in (TRUE, FALSE)}
         probabilities = [_probability(engine, name, own) for name, own in nodes.items()]
         self.board = board = Switchboard(engine, target, products, changes, samples, probabilities)
         # An event that is only on impossible paths has no lever.
@@ -149,7 +141,7 @@ class _Events:
     def _is_plain(self, event: str) -> bool:
         """Whether the event is one variable, whose slope is then its whole difference."""
         failed, working = self._levers[event]
-        return failed.row == working.row and not (failed.shifts or working.shifts)
+        return failed.row == working.row and not (failed.shifts or failed.instead or working.shifts)
 
     def point_values(self, indicators: Sequence[Indicator]) -> list[EventImportance]:
         board, names = self.board, list(self._levers)
@@ -157,6 +149,7 @@ class _Events:
         totals = board.sensitivity.totals(board.point.factors, levers)[0, :, 0]
         # Slopes keep the digits that subtracting two nearly equal risks would lose.
         increase = np.array([board.change((name, TRUE)) for name in names])
+        mixed = [lever.instead is not None for lever in levers[::2]]
         decrease = 0.0 - np.array([board.change((name, FALSE)) for name in names])
         slopes = board.point.slopes[0, [lever.row or 0 for lever in levers[::2]], 0]
         difference = np.where(list(map(self._is_plain, names)), slopes, increase + decrease)
@@ -164,7 +157,7 @@ class _Events:
         parts = {
             "baseline": board.baseline,
             "probability": probability,
-            "failed": totals[::2],
+            "failed": np.where(mixed, board.baseline + increase, totals[::2]),
             "working": totals[1::2],
             "difference": difference,
             "increase": increase,
@@ -246,7 +239,7 @@ def _pulled(samples: SlopeSamples, lever: Lever) -> Interval:
         return samples.totals[lever]
     with np.errstate(invalid="ignore"):
         change = samples.change(lever)
-        if not lever.shifts:
+        if not (lever.shifts or lever.instead):
             step = lever.state - found.factors[-lever.state, lever.row]
             change = samples.widened(iv.multiply((step, step), ends_of(found.slopes, lever.row)))
         lower, upper = iv.add((found.total[0], found.total[-1]), change)
@@ -292,9 +285,10 @@ def _quantities(
 ) -> list[Quantity]:
     terms, dependence, unit = engine.terms, engine.dependence, object()
     products = engine.quantifier.products(target)
-    keys = {node: terms.key(node) for node in sorted(dependence.events(products))}
-    nodes = [node for node, key in keys.items() if key.event == event and not key.copy]
-    changes = [_given(engine, event, nodes, state) for state in (TRUE, FALSE)]
+    nodes = variables_in(engine, products)[event]
+    present = dependence.events(products)
+    changes = [_given(engine, event, state).literals() for state in (TRUE, FALSE)]
+    moved = terms.graph.support(2 * node for change in changes for node in change)
     failed, working = (dependence.replaced(products, dict(change)) for change in changes)
     parts = {
         "difference": dependence.risk(failed, working, unit),
@@ -302,7 +296,7 @@ def _quantities(
         "working": dependence.risk(working, unit=unit),
         "probability": _probability(engine, event, nodes),
     }
-    if dependence.stated or len(changes[0].keys() | changes[1].keys()) > 1:
+    if dependence.stated or len(present.intersection(moved)) > 1:
         parts["baseline"] = dependence.risk(products, unit=unit)
         parts["increase"] = dependence.risk(failed, products, unit)
         parts["decrease"] = dependence.risk(products, working, unit)

@@ -53,6 +53,7 @@ class Options:
 
     targets: Sequence[str] = ()
     sequences: Sequence[str] = ()
+    frequency: Sequence[str] = ()
     epistemic: str | None = None
     objective: str | None = None
     rules: str | None = None
@@ -73,6 +74,7 @@ class Options:
         checks: dict[str, Callable[[Any], Any]] = {
             "targets": lambda names: tuple(map(str, listed(names))),
             "sequences": lambda names: tuple(map(str, listed(names))),
+            "frequency": lambda names: tuple(map(str, listed(names))),
             "epistemic": lambda value: choice(value, "epistemic", EPISTEMIC),
             "objective": lambda value: choice(value, "objective", OBJECTIVE),
             "rules": lambda value: choice(value, "rules", RULES),

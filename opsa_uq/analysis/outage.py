@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from opsa_uq.analysis.changes import Change, changed
 from opsa_uq.analysis.engine import Engine
+from opsa_uq.analysis.increase import Change, changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
@@ -29,6 +29,7 @@ class Outage:
     #: For the conditions that state none.
     duration: float | None
     period: float = HOURS_PER_YEAR
+    is_period_stated: bool = False
     assurance: float = 0.95
     #: An initiating event that happened.
     initiator: str | None = None
@@ -82,7 +83,7 @@ class Outage:
     def engine(self, job: Job, each_cause: bool = False) -> Engine:
         kept = {c.event for c in self.conditions}
         engine = Engine(job, each_cause, kept=kept, happened=self.initiator)
-        start = engine.quantifier.happened_start
+        start = engine.quantifier.start and engine.quantifier.start.initiator
         if start and start.formula and job.has_dependent_events:
             raise InputError(
                 f"'{start.name}' is part of the logic, so with dependent events it cannot be taken "

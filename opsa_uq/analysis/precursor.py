@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+
+from msgspec import UNSET
 
 from opsa_uq.analysis.engine import Answer, Engine, Quantity, answer
 from opsa_uq.analysis.evaluate import refuse_if_constant, whole_of
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
-from opsa_uq.analysis.question import Question
+from opsa_uq.analysis.question import Question, outside
 from opsa_uq.analysis.stated import stated_for
-from opsa_uq.analysis.verdict import judge
+from opsa_uq.analysis.verdict import Reservations, judge
 from opsa_uq.errors import InputError
+from opsa_uq.propagate.band import Band
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import Side
 
 THRESHOLD = 1e-6
 
@@ -24,17 +29,13 @@ def with_threshold(job: Job) -> Job:
 def targets_of(engine: Engine, outage: Outage) -> list[Target]:
     job = engine.job
     targets = engine.quantifier.targets.find(job.options.targets)
-    engine.check_sequences_used(targets)
+    engine.check_choices_used(targets)
     if job.options.sequences and not job.options.targets:
         # A verdict on a success sequence would only mislead.
         chosen = set(targets[-1].parts)
         targets = [target for target in targets if chosen.issuperset(target.parts)]
     if outage.initiator:
-        reached = [
-            t
-            for t in targets
-            if any(p.origin.name == outage.initiator for p in engine.quantifier.paths_into(t))
-        ]
+        reached = [t for t in targets if outage.initiator in engine.quantifier.initiators_of(t)]
         if not reached:
             raise InputError(f"no target lies in the event tree of '{outage.initiator}'")
         return targets if job.options.targets else reached
@@ -57,16 +58,31 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
 
     answers = answer(engine, write)
     idle = not outage.initiator and all(a.band and a.band.mean() == (0, 0) for a in answers)
-    changed = ", ".join(dict.fromkeys(condition.event for condition in outage.conditions))
-    doubts = [f"no target changes with {changed}"] * idle
-    used = engine.quantifier.reading.edited_or_grouped.union(*(x.names for x in questions))
-    for event in (c.event for c in outage.conditions if c.event not in used and not idle):
-        job.warn(f"'{event}' is not in the logic of any target, so it changes nothing")
+    changed = list(dict.fromkeys(condition.event for condition in outage.conditions))
+    unseen = []
+    if idle and any(question.sees(outage.conditions) for question in questions):
+        job.warn(f"no target changes with {', '.join(changed)}")
+    elif idle:
+        unseen.append(outside(changed))
+    reading = engine.quantifier.reading
+    used = reading.edited_or_grouped.union(*(x.basis.names for x in questions))
+    for event in () if idle else changed:
+        if used.isdisjoint(reading.derivations.reached_from([event])):
+            job.warn(f"'{event}' is not in the logic of any target, so it changes nothing")
+    judged = []
     for found, question in zip(answers, questions, strict=True):
         record = found.record
         refuse_if_constant(record.target, found.others["baseline"], found.others)
         if not outage.initiator:
             record.stated = stated_for(engine.quantifier, question.target)
         record.baseline, record.conditional = found.others["baseline"], found.others["conditional"]
-        record.judgement = judge(record, found.band, question, outage, doubts)
-    return answers
+        most = record.point if record.point_bounds is UNSET else record.point_bounds.upper
+        falls = list(question.falls(outage, most, record.baseline))
+        held = Reservations.of(question, outage, falls, unseen)
+        record.judgement = judge(record, found.band, question, outage, held)
+        judged.append(found._replace(verdict_on=partial(_verdict_on, held, job, outage)))
+    return judged
+
+
+def _verdict_on(held: Reservations, job: Job, outage: Outage, band: Band) -> Side:
+    return held.on(band, job.options.thresholds[0], outage.assurance)[0]

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from msgspec import UNSET, UnsetType
 
-from opsa_uq.analysis.decision import verdict_of
 from opsa_uq.analysis.engine import Answer, summary
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
@@ -67,7 +66,7 @@ def _add(record: Risk, name: str, found: Summary, verdict: Side | UnsetType | No
     record.readings = [reading] if record.readings is UNSET else [*record.readings, reading]
 
 
-def add_own_distributions(job: Job, answer: Answer, outage: Outage | None) -> None:
+def add_own_distributions(job: Job, answer: Answer) -> None:
     """Under `--relax`, what the project's own distributions give. One program serves both."""
     cdf = UNSET if answer.record.summary is UNSET else answer.record.summary.cdf
     if not job.study.unrelaxed or answer.propagation is None or cdf is UNSET:
@@ -76,7 +75,7 @@ def add_own_distributions(job: Job, answer: Answer, outage: Outage | None) -> No
     own = replace(run.study, inputs={**run.study.inputs, **run.study.unrelaxed})
     (band,) = replace(run, study=own, warn=lambda _: None).bands()
     found = summary(band, job.options, cdf.levels)
-    verdict = verdict_of(answer, outage, band) if outage else UNSET
+    verdict = answer.verdict_on(band) if answer.verdict_on else UNSET
     _add(answer.record, "own distributions", found, verdict)
 
 

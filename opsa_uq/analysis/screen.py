@@ -10,19 +10,17 @@ import numpy as np
 from msgspec import UNSET
 
 from opsa_uq.analysis.engine import Answer, Engine, describe_logic, summary
-from opsa_uq.analysis.failures import Failures
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.precursor import assess_outage, targets_of, with_threshold
-from opsa_uq.analysis.question import Question
+from opsa_uq.analysis.question import ROUNDING, Question, lowers, outside
 from opsa_uq.analysis.sampling_warnings import warn_of_sampling
 from opsa_uq.analysis.slope_samples import SlopeSamples, affordable_runs, needs_a_run_each
-from opsa_uq.analysis.switches import Replacements, Setting, Switchboard, setting_for
-from opsa_uq.analysis.verdict import judge, side_of
-from opsa_uq.logic.graph import TRUE
+from opsa_uq.analysis.switches import Switchboard, variables_in
+from opsa_uq.analysis.verdict import Reservations, judge, side_of
+from opsa_uq.plant.scenario import Scenario
 from opsa_uq.program.sensitivity import Lever
 from opsa_uq.propagate.band import Band, Law
-from opsa_uq.quantify.effects import Effects
 from opsa_uq.records import Judgement, Method, Risk, ends
 from opsa_uq.study import Condition
 
@@ -58,36 +56,25 @@ def screen_events(
     return sorted(found, key=lambda answer: -answer.record.point)
 
 
-def _change(
-    engine: Engine, failures: Failures, event: str, cause: str | None
-) -> Replacements | Setting:
-    replacements = failures.of(event, cause)
-    if event in engine.quantifier.reading.group_of:
-        return replacements
-    effects = Effects(engine.quantifier, [Condition(event=event, cause=cause)])
-    return setting_for(engine, event, failures.nodes.get(event, ()), TRUE, effects) or replacements
-
-
 class _Screening:
     def __init__(self, job: Job, outage: Outage, cause: str | None, sampled: bool) -> None:
         engine = Engine(job.with_independent_events(), kept=None)
         self._target = target = engine.quantifier.targets.single(job.options.targets, "--screen")
+        self._question = Question(engine, target, outage)
         self.job = job = job.changed(targets=(target.name,))
         engine.job = engine.job.changed(targets=(target.name,))
         self._outage, self._cause = outage, cause
         targets_of(engine, outage)
-        self._question = Question(engine, target, outage)
         #: Each event is judged as a single run would be, and the doubts share one warning.
         self._doubts: dict[str, None] = {}
         self._question.said = self._doubts
         products, reading = engine.quantifier.products(target), engine.quantifier.reading
-        failures = Failures(engine, products)
-        # A failure that is not in the logic can still raise a common cause, or rule out a partner.
-        members = [*reading.member_causes] * (cause == "potential-ccf") + [*reading.common_causes]
-        members += [name for x in engine.quantifier.rules.exclusions for name in x.partners]
-        names = [
-            x for x in dict.fromkeys(failures.events + members) if x in reading.model.basic_events
-        ]
+        events = [x for x in variables_in(engine, products) if x in reading.model.basic_events]
+        # A failure that is not in the logic can still reach other events, or rule out a partner.
+        others = [*reading.derivations.sources]
+        others += [*reading.member_causes] if cause == "potential-ccf" else []
+        others += [name for x in engine.quantifier.rules.exclusions for name in x.partners]
+        names = [x for x in dict.fromkeys(events + others) if x in reading.model.basic_events]
         #: Conditioning a counted group changes its counts, which one diagram cannot hold twice.
         self._apart = [
             name
@@ -96,15 +83,16 @@ class _Screening:
             and name in reading.group_of
             and reading.group_of[name].name in reading.counted
         ]
-        changes = {
-            name: _change(engine, failures, name, cause)
+        self._scenarios = changes = {
+            name: Scenario(engine.quantifier, engine.dependence, self._failure(name).conditions)
             for name in names
             if name not in self._apart
         }
+        job.warnings.update({x: None for scenario in changes.values() for x in scenario.warnings})
         sampled = sampled and bool(job.study.inputs) and not needs_a_run_each(job)
         samples = job.options.samples * sampled
         self._board = board = Switchboard(engine, target, products, changes, samples)
-        listed = board.levers.keys() | failures.events
+        listed = board.levers.keys() | events
         self._increases = {name: board.change(name) for name in changes if name in listed}
         self._increases |= {name: self._increase_alone(name) for name in self._apart}
         self.ranked = sorted(self._increases, key=lambda name: (-self._increases[name], name))
@@ -116,14 +104,21 @@ class _Screening:
         return replace(self._outage, conditions=(Condition(event=event, cause=self._cause),))
 
     def _judge(self, event: str, record: Risk, band: Band | None) -> Judgement:
-        # Outer bounds need not be zero where a single run's are.
-        idle = record.point == 0 or (band is not None and band.mean() == (0, 0))
-        doubts = [f"no target changes with {event}"] * idle
-        return judge(record, band, self._question, self._failure(event), doubts)
+        question, failure, board = self._question, self._failure(event), self._board
+        falls, unseen = [], []
+        if record.point == 0 and not question.sees(failure.conditions):
+            unseen.append(outside([event]))
+        increase = self._increases[event]
+        if increase < 0 and event in self._scenarios and self._scenarios[event].ruled_out():
+            increase = max(increase, board.own_effect(event, self._scenarios[event]))
+        if increase < -ROUNDING * board.baseline:
+            falls.append(lowers([event], record.target))
+        held = Reservations.of(question, failure, falls, unseen)
+        return judge(record, band, question, failure, held)
 
     def warn_of_doubts(self) -> None:
         if self._doubts:
-            self.job.warnings.update(dict.fromkeys(self._question.of_target))
+            self.job.warnings.update(dict.fromkeys(self._question.basis.doubts))
             self.job.warn(
                 "some events cannot be cleared as the question stands; `withheld` in the JSON or "
                 "the workbook says why, as does a run with --failed"
@@ -175,6 +170,8 @@ class _Screening:
             # The run's verdict stands; this shows which of its warnings are the event's doubts.
             self._judge(event, found.record, None)
             self.job.warnings.update({x: None for x in own.warnings if x not in self._doubts})
+            assert found.record.judgement is not UNSET
+            found.record.judgement.basis = self._question.basis.premises
             found.record.bounded = True
             answers[event] = Answer(found.record, found.band)
         self.job.runtime.report("Bounding each event", 1, 1)

@@ -19,8 +19,9 @@ from typing import Any, NamedTuple
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.evaluate import refuse_if_constant, whole_of
 from opsa_uq.logic.graph import FALSE, TRUE, Graph
+from opsa_uq.plant.scenario import Leaves, Scenario
 from opsa_uq.program.sensitivity import Addend, Lever, Sensitivity
-from opsa_uq.quantify.effects import Effects
+from opsa_uq.program.terms import Terms
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.splitting import disjoint_parts
 from opsa_uq.quantify.sums import merged
@@ -28,8 +29,6 @@ from opsa_uq.quantify.targets import Target
 
 _EVALUATIONS_PER_SAMPLE = 4
 
-#: The literal in place of each of some nodes of the graph.
-Replacements = Mapping[int, int]
 #: For some nodes, each switch with the literal that it puts there.
 Switched = dict[int, list[tuple[int, int]]]
 
@@ -44,22 +43,13 @@ class Setting(NamedTuple):
     instead: tuple[int, int] | None = None
 
 
-def setting_for(
-    engine: Engine, event: str, nodes: Sequence[int], state: int, effects: Effects
-) -> Setting | None:
-    """For an event that excludes others; None for any other."""
-    for exclusion in engine.quantifier.rules.exclusions:
-        if event in exclusion.partners:
-            others = effects.probabilities() | dict.fromkeys(nodes, engine.terms.constant(state))
-            names = list(exclusion.events)
-            # The logic itself makes the later partners of a failed event false.
-            for name in names[names.index(event) + 1 :] if state == TRUE else ():
-                drawn = exclusion.events[name]
-                if name in exclusion.partners[event] and drawn.literal != drawn.variable:
-                    others.pop(drawn.variable >> 1, None)
-            own = exclusion.events[event].variable >> 1
-            return Setting(own, state, {node: x for node, x in others.items() if node != own})
-    return None
+def variables_in(engine: Engine, products: Sequence[Product]) -> dict[str, list[int]]:
+    """The graph's nodes for each event in some logic."""
+    found = defaultdict(list)
+    for node in sorted(engine.dependence.events(products)):
+        if not (key := engine.terms.key(node)).copy:
+            found[key.event].append(node)
+    return dict(found)
 
 
 class Switchboard:
@@ -70,7 +60,7 @@ class Switchboard:
         engine: Engine,
         target: Target,
         products: Sequence[Product],
-        changes: Mapping[Any, Replacements | Setting],
+        changes: Mapping[Any, Scenario],
         samples: int,
         others: Sequence[int] = (),
     ) -> None:
@@ -83,7 +73,7 @@ class Switchboard:
         job.warnings.update(engine.quantifier.notes)
         budget = job.budget(1 + _EVALUATIONS_PER_SAMPLE * samples)
         self.sensitivity = Sensitivity.of(terms, addends, [*new, *others], budget, job.runtime)
-        row_of = {node: row for row, node in enumerate(self.sensitivity.variables)}
+        self._row_of = row_of = {node: row for row, node in enumerate(self.sensitivity.variables)}
         factor_of = {term: row for row, term in enumerate(new, len(row_of) + len(addends))}
         self.levers: dict[Hashable, Lever] = {}
         for name, (node, state, moved, instead) in settings.items():
@@ -111,9 +101,21 @@ class Switchboard:
             return self._shifted[lever] - self.baseline
         return float(self.point.change(lever)[0][0]) + 0.0
 
+    def own_effect(self, name: Hashable, scenario: Scenario) -> float:
+        """What a failure adds to the risk once the events that it excludes are false anyway."""
+        lever, leaves = self.levers.get(name), scenario.leaves()
+        if lever is None or leaves is None:
+            return self.change(name)
+        factors, row_of = self.point.factors.copy(), self._row_of
+        factors[:, [row_of[node] for node in scenario.ruled_out() if node in row_of]] = 0
+        redrawn = {row_of.get(node) for node in leaves.redrawn}
+        spared = Lever(lever.row, FALSE, tuple(x for x in lever.shifts if x[0] in redrawn))
+        failed, working = self.sensitivity.totals(factors, [lever, spared])[0]
+        return float(failed[0] - working[0])
+
 
 def _wired(
-    engine: Engine, products: Sequence[Product], changes: Mapping[Any, Replacements | Setting]
+    engine: Engine, products: Sequence[Product], changes: Mapping[Any, Scenario]
 ) -> tuple[list[Addend], dict[Hashable, Setting]]:
     """The target with switches in its logic, and each change as a setting of its variables."""
     terms, graph = engine.terms, engine.terms.graph
@@ -130,29 +132,33 @@ def _wired(
     def left_by(cause: int, family: Hashable) -> set[int]:
         return set(graph.support(graph.substitute(roots[family], {cause: TRUE})))
 
-    def switch(name: Hashable, wiring: Mapping[Hashable, Replacements]) -> int:
+    def switch(name: Hashable, wiring: Mapping[Hashable, Mapping[int, int]]) -> int:
         variable = terms.variable("(switch)", terms.constant(0), (name,))
         for family, replacements in wiring.items():
             for node, literal in replacements.items():
                 switched[family][node].append((variable, literal))
         return variable >> 1
 
-    for name, change in changes.items():
-        if isinstance(change, Setting):
-            settings[name] = change
-            continue
-        own = {node: x for node, x in change.items() if node in present and x != 2 * node}
-        if len(own) == 1 and max(own.values()) <= TRUE and not graph.args[min(own)]:
-            settings[name] = Setting(*own.popitem())
-        elif (raised := _raised(graph, own)) and raised.added not in present:
-            node, cause, added = raised
+    for name, scenario in changes.items():
+        leaves = scenario.leaves()
+        fixed, raised, redrawn = (
+            {node: x for node, x in part.items() if node in present}
+            for part in leaves or Leaves({}, {}, {})
+        )
+        if leaves and (redrawn or (scenario.ruled_out() and len(fixed) + len(raised) > 1)):
+            settings[name] = _shifting(terms, Leaves(fixed, raised, redrawn))
+        elif leaves and len(fixed) <= 1 and not raised:
+            if fixed:
+                settings[name] = Setting(*fixed.popitem())
+        elif leaves and list(fixed.values()) in ([], [TRUE]) and len(raised) == 1:
+            # Node 0 stands for a member that the logic lacks.
+            node, (cause, added) = next(iter(fixed), 0), raised.popitem()
             # Where the common cause hides the member, the cause alone stands for the two.
-            seen = [family for family in families if node in left_by(cause, family)]
-            if seen:
+            if seen := [family for family in families if node in left_by(cause, family)]:
                 wiring = {family: {cause: TRUE} for family in families}
                 cause = switch(name, wiring | {x: {cause: TRUE, node: TRUE} for x in seen})
-            settings[name] = Setting(node, TRUE, instead=(cause, terms.key(added).probability))
-        elif own:
+            settings[name] = Setting(node, TRUE, instead=(cause, added))
+        elif own := {n: x for n, x in scenario.literals().items() if n in present and x != 2 * n}:
             settings[name] = Setting(switch(name, dict.fromkeys(families, own)), TRUE)
     # A certain event that no change can make false is a constant, which keeps diagrams small.
     moving = {x.node for x in settings.values() if x.state == FALSE}
@@ -169,26 +175,13 @@ def _wired(
     return addends, settings
 
 
-class _Raised(NamedTuple):
-    #: The failed variable; node 0 if the logic lacks it.
-    member: int
-    cause: int
-    #: The variable that is ORed to the cause.
-    added: int
-
-
-def _raised(graph: Graph, change: Replacements) -> _Raised | None:
-    """If all that a change does is to fail one variable and to make another likelier."""
-    if len(change) > 2 or any(graph.args[node] for node in change):
-        return None
-    for cause, literal in change.items():
-        member = next((node for node in change if node != cause), 0)
-        added = [arg ^ 1 for arg in graph.args[literal >> 1] if arg != 2 * cause + 1]
-        if len(added) != 1 or added[0] & 1 or graph.args[added[0] >> 1]:
-            continue
-        if change.get(member, TRUE) == TRUE and literal == graph.any_of((2 * cause, added[0])):
-            return _Raised(member, cause, added[0] >> 1)
-    return None
+def _shifting(terms: Terms, leaves: Leaves) -> Setting:
+    """Every change as a new probability, but for one variable that is set."""
+    node, state = leaves.fixed.popitem() if leaves.fixed else (0, TRUE)
+    others = {n: terms.constant(x) for n, x in leaves.fixed.items()} | leaves.redrawn
+    for n, added in leaves.raised.items():
+        others[n] = terms.apply("blend", added, terms.key(n).probability, terms.constant(1))
+    return Setting(node, state, others)
 
 
 def _with_switches(graph: Graph, roots: Sequence[int], switched: Switched) -> list[int]:

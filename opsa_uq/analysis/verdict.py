@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from msgspec import UNSET
 
@@ -13,94 +14,104 @@ from opsa_uq.propagate.band import Band
 from opsa_uq.records import AllowedDuration, Judgement, Risk, Side
 
 #: Standard errors within which a belief or plausibility counts as being at its limit.
-_MARGIN = 2.0
-# A fall by this share of the baseline may be rounding alone.
-_ROUNDING = 1e-12
+_STANDARD_ERRORS = 2.0
 _OVERFULL = "events that a rule makes exclusive may add to more than 1, and one is then cut"
 
 
-def side_of(band: Band, threshold: float, assurance: float, unknown: float = 0.0) -> Side:
-    """What the numbers alone say. Only `judge` may put it in a record.
+class Reservations(NamedTuple):
+    """What keeps a verdict back, whatever the bounds are."""
 
-    With the probability `unknown`, the increase may be anything above what the band has.
-    """
+    #: Why nothing can be cleared.
+    doubts: Sequence[str]
+    #: Why it cannot be called a precursor either.
+    either_way: Sequence[str]
+    #: With this probability the increase may be anything above what the bounds have.
+    unknown: float
+
+    @staticmethod
+    def of(
+        question: Question, outage: Outage, falls: Sequence[str], unseen: Sequence[str]
+    ) -> Reservations:
+        """`falls` say which conditions lower the target, and `unseen` that it cannot see them."""
+        doubts = [*unseen, *question.doubts(outage)]
+        # A failure often lowers one sequence, by raising another, so that deserves no warning.
+        said = doubts if question.target.kind == "sequence" else [*doubts, *falls]
+        question.said.update(dict.fromkeys(said))
+        doubts += [*question.basis.of_a_success, *falls]
+        return Reservations(doubts, question.basis.either_way, question.overfull(outage))
+
+    def on(self, band: Band, threshold: float, assurance: float) -> tuple[Side, list[str]]:
+        """The verdict, and the reasons for it if another was withheld."""
+        side, reasons = side_of(band, threshold, assurance), list(self.either_way)
+        if side == "not-precursor":
+            reasons += [*self.doubts, *band.doubts]
+            if side_of(band, threshold, assurance, self.unknown) != side:
+                reasons.append(_OVERFULL)
+        return "undecided" if reasons else side, list(dict.fromkeys(reasons))
+
+
+def _margin(band: Band, assurance: float) -> float:
+    """The error of a proportion at the limit itself, which stratified sampling does not exceed."""
+    if not band.effective_samples:
+        return 0.0
+    return _STANDARD_ERRORS * math.sqrt(assurance * (1 - assurance) / band.effective_samples)
+
+
+def side_of(band: Band, threshold: float, assurance: float, unknown: float = 0.0) -> Side:
+    """What the numbers alone say. Only `Reservations` may make a verdict of it."""
     belief, plausibility = band.exceedance(threshold)
-    # The error of a proportion at the limit itself, which stratified sampling does not exceed.
-    margin = -1e-12
-    if band.effective_samples:
-        margin = _MARGIN * math.sqrt(assurance * (1 - assurance) / band.effective_samples)
-    if plausibility + unknown <= 1 - assurance - margin:
+    # Exact masses may miss the assurance by rounding.
+    sure = assurance + (_margin(band, assurance) or -1e-12)
+    if plausibility + unknown <= 1 - sure:
         return "not-precursor"
-    return "precursor" if belief >= assurance + margin else "undecided"
+    return "precursor" if belief >= sure else "undecided"
 
 
 def judge(
-    record: Risk,
-    band: Band | None,
-    question: Question,
-    outage: Outage,
-    doubts: Sequence[str] = (),
+    record: Risk, band: Band | None, question: Question, outage: Outage, held: Reservations
 ) -> Judgement:
-    """The verdict on the record of an increase. With no band there is only a point value.
-
-    "Not a precursor" is withheld if there is any doubt that the question was the one meant.
-    """
+    """The verdict on the record of an increase. With no band there is only a point value."""
     threshold = question.job.options.thresholds[0]
     found = Judgement(
         threshold=threshold,
         failed=list(dict.fromkeys(condition.event for condition in outage.conditions)),
         point_exceeds=record.point > threshold,
         assurance=outage.assurance,
-        verdict=side_of(band, threshold, outage.assurance) if band else None,
+        verdict=None,
+        basis=question.basis.premises,
     )
-    reasons = [*doubts, *question.doubts(outage), *(band.doubts if band else ())]
-    unsaid = list(question.of_a_success)
-    # A failure often lowers one sequence, by raising another.
-    (unsaid if question.target.kind == "sequence" else reasons).extend(
-        _falls(record, found.failed, question, outage)
-    )
-    unknown = question.overfull(outage)
-    question.said.update(dict.fromkeys(reasons))
-    reasons += unsaid
-    if band and found.verdict == "not-precursor":
-        overfull = side_of(band, threshold, outage.assurance, unknown) != "not-precursor"
-        if withheld := list(dict.fromkeys([*reasons, *[_OVERFULL] * overfull])):
-            found.verdict, found.withheld = "undecided", withheld
-    _warn_of_smaller_thresholds(record.point, found, band, question, unknown)
+    if band:
+        question.said.update(dict.fromkeys(band.doubts))
+        found.verdict, withheld = held.on(band, threshold, outage.assurance)
+        found.withheld = withheld or UNSET
+    _warn_of_smaller_thresholds(record.point, found, band, question, held.unknown)
     if outage.initiator:
         found.initiator = outage.initiator
         return found
-    found.duration = hours = outage.hours
+    found.duration = outage.hours
     if band and threshold > 0:
-
-        def reached_after(increase: float) -> float:
-            return hours * threshold / increase if increase > 0 else math.inf
-
-        sure = outage.assurance + unknown
+        reasons = [*held.doubts, *band.doubts]
         if reasons and found.withheld is UNSET and record.summary is not UNSET:
             record.summary.method.notes.append(f"no hours are surely allowed, as {reasons[0]}")
-        found.allowed_duration = AllowedDuration(
-            # Where the question is in doubt, no time is known to be safe.
-            lower=0.0 if reasons or sure > 1 else reached_after(band.quantile(sure)[1]),
-            point=reached_after(record.point),
-            upper=reached_after(band.quantile(1 - outage.assurance + 1e-9)[0]),
-        )
+        found.allowed_duration = _allowed(record.point, band, threshold, outage, held)
     return found
 
 
-def _falls(record: Risk, failed: list[str], question: Question, outage: Outage) -> list[str]:
-    """Each stretch of time is looked at alone, since a fall in one would hide a rise in another."""
-    least = 0.0 if record.baseline is UNSET else -_ROUNDING * record.baseline
-    fallen = [
-        [condition.event for condition in span.conditions]
-        for span, increase in question.increases_by_span(outage)
-        if increase < least
-    ]
-    return [
-        f"{', '.join(events)} lowers '{record.target}', so the event may stand for a success, "
-        "or the logic may rule it out"
-        for events in fallen or [failed] * (record.point < least)
-    ]
+def _allowed(
+    point: float, band: Band, threshold: float, outage: Outage, held: Reservations
+) -> AllowedDuration:
+    """The durations at which the verdict turns, with the same margin for sampling as it has."""
+
+    def reached_after(increase: float) -> float:
+        return outage.hours * threshold / increase if increase > 0 else math.inf
+
+    sure = outage.assurance + _margin(band, outage.assurance)
+    lower, upper = 0.0, math.inf
+    if not (held.doubts or band.doubts) and sure + held.unknown <= 1:
+        lower = reached_after(band.quantile(sure + held.unknown)[1])
+    if not held.either_way and sure <= 1:
+        upper = reached_after(band.quantile(1 - sure + 1e-9)[0])
+    return AllowedDuration(lower=lower, point=reached_after(point), upper=upper)
 
 
 def _warn_of_smaller_thresholds(

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 class LogicOptions(TypedDict, total=False):
     targets: str | Sequence[str] | None
     sequences: str | Sequence[str] | None
+    frequency: str | Sequence[str] | None
     rules: str | None
     node_limit: int | None
     time_limit: float | None
@@ -91,7 +92,8 @@ class Request:
         """The study's conditions and the call's. `timing` is from `timing_of`."""
         job, model = self.job, self.job.study.model
         refuse_constraints(job)
-        if initiator is not None and initiator not in model.initiators:
+        in_a_gate = job.options.frequency and initiator in (*model.basic_events, *model.gates)
+        if initiator is not None and initiator not in model.initiators and not in_a_gate:
             raise InputError(
                 f"there is no initiating event '{initiator}'"
                 + suggestion(initiator, model.initiators)
@@ -145,6 +147,7 @@ class Request:
             conditions=(),
             duration=None if duration is None else hours(duration),
             period=HOURS_PER_YEAR if period is None else hours(period, "period"),
+            is_period_stated=period is not None,
             assurance=0.95 if assurance is None else number(assurance, "the assurance", 0.5, 1),
         )
         if outage.duration == 0 or outage.period == 0:

@@ -10,6 +10,6 @@ from opsa_uq.analysis.readings import add_own_distributions
 
 
 def add_reruns(job: Job, answer: Answer, outage: Outage | None, explain: bool) -> None:
-    add_own_distributions(job, answer, outage)
+    add_own_distributions(job, answer)
     if outage and explain:
         add_decision(answer, outage)

@@ -116,7 +116,14 @@ logic = _together(
         "--sequences",
         multiple=True,
         metavar="GLOB",
-        help="The sequences that total sums. Repeatable.  [default: all]",
+        help="The sequences or end states that total sums. Repeatable.  [default: all]",
+    ),
+    option(
+        "--frequency",
+        multiple=True,
+        metavar="NAME",
+        help="A basic event, gate or parameter that is an initiating event's yearly frequency; "
+        "or an initiator whose own value is. Repeatable; globs allowed.",
     ),
     option(
         "--rules",

@@ -204,7 +204,7 @@ class Initiator(Definition):
 
     event_tree: str | None = None
     frequency: Expression | None = None
-    formula: Reference | None = None
+    formula: Formula | Reference | None = None
     consequence: str | None = None
     instructions: tuple[Instruction, ...] = ()
 

@@ -131,7 +131,7 @@ class Dependence:
         for statement in self._on_events + self._conditioned:
             keys = ((node, self._terms.key(node)) for node in sorted(events))
             present = {
-                n: key.event for n, key in keys if key.event in statement.events and key.copy == ()
+                n: key.event for n, key in keys if key.event in statement.events and key.is_own
             }
             if len(set(present.values())) < len(present):
                 raise InputError(
@@ -291,7 +291,7 @@ class Dependence:
             names: dict[str, None] = {}
             for node in self.events(products):
                 key = terms.key(node)
-                if key.event in statement.events and key.copy == ():
+                if key.event in statement.events and key.is_own:
                     names[name := f"{key.event} given {sorted(failed)}"] = None
                     term = conditional(terms, statement, known[0], key.probability)
                     change[node] = self._variable(name, term)

@@ -39,6 +39,20 @@ class Variable(NamedTuple):
     probability: int
     #: Tells apart the independent copies that a reference's `count` asks for.
     copy: Hashable = ()
+    #: If not empty, this is no random failure: it is true only when the event is reported failed.
+    reported: str = ""
+    #: For the draw of an event that excludes others, the set of such events that it belongs to.
+    law: Hashable = ()
+
+    @property
+    def identity(self) -> Hashable:
+        """The same for all the variables of one event, whatever their probabilities."""
+        return self.event, self.copy, self.reported
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the event's own random failure."""
+        return not (self.copy or self.reported)
 
 
 class Terms:

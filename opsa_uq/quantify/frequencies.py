@@ -1,7 +1,7 @@
-"""Finds an initiator's frequency where a model puts it in the tree or in the logic.
+"""Finds where the frequency of an initiator that happened stands, so that it can be left out.
 
-Some tools give an initiating event no frequency of its own. The probability given that it happened
-must still leave the frequency out, wherever that is.
+Some models give an initiating event no frequency, or the stand-in 1, and put the real one in the
+event tree or in the logic. Any failure on the way to damage may then be that frequency.
 """
 
 from __future__ import annotations
@@ -11,26 +11,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from opsa_uq.errors import InputError
-from opsa_uq.model import Expression, Formula, Initiator, Instruction, Model, Reference
+from opsa_uq.model import Formula, Initiator, Instruction, Model, Reference
+from opsa_uq.model.walks import events_in, needed_by
 from opsa_uq.quantify.paths import Collected, Path
-from opsa_uq.quantify.scope import events_in, parameters_under
+from opsa_uq.quantify.units import YEARLY, Units
+from opsa_uq.records import Origin
 
-HOURLY = ("hours-1", "fit")
-_FREQUENCY_UNITS = ("years-1", *HOURLY)
-_KEEPS_UNIT = ("add", "sub", "min", "max", "mean", "nominal")
-_FREQUENCY_NAME = re.compile(r"(?<![a-z])(ie(ft)?|init(iat[a-z]*)?|freq[a-z]*)(?![a-z])", re.I)
+# These only choose the reading that is shown as assumed. They never settle one.
+_LIKE_A_FREQUENCY = re.compile(r"(?<![a-z])(ie(ft)?|init(iat[a-z]*)?|freq[a-z]*)(?![a-z])", re.I)
+_LIKE_ITS_NAME = r"((ie|f|freq|lambda)[-_])?{}([-_](ie|f|freq))?"
 
 
 class Start(NamedTuple):
     """An initiator that happened, with any `formula` that was found to stand for it."""
 
     initiator: Initiator
+    #: Where its frequency was taken to stand, in words, and on whose authority.
+    statement: str
+    source: Origin
     #: The steps that collect its frequency as a number.
     dropped: frozenset[Instruction] = frozenset()
-    notes: tuple[str, ...] = ()
-    #: Why the frequency may still be in the result.
-    doubts: tuple[str, ...] = ()
+    #: Why some of its frequency may still be in the result, if it may.
+    doubt: str = ""
 
     def path(self, path: Path) -> Path:
         """The path without those steps, and starting from that formula."""
@@ -43,116 +45,12 @@ class Start(NamedTuple):
         return path._replace(origin=self.initiator, collected=collected)
 
 
-def unit_of(model: Model, expression: Expression) -> str:
-    """The unit of a frequency, if the expression is one, a sum of them, or a share of one."""
-    units, pending, seen = set[str](), [expression], set[str]()
-    timed = False
-    while pending:
-        item = pending.pop()
-        if item.op == "parameter" and item.name not in seen:
-            seen.add(item.name)
-            parameter = model.parameters[item.name]
-            units.add(parameter.unit)
-            pending += [parameter.expression] * (parameter.unit in ("", "float"))
-        elif item.op == "mission-time":
-            units.add("hours")
-        elif item.op == "constant" and item.value > 1:
-            timed = True
-        elif item.op in (*_KEEPS_UNIT, "mul"):
-            pending += item.args
-    # An hourly rate times a bare number above 1 is a probability over so many hours.
-    found = units.intersection(("years-1",) if timed else _FREQUENCY_UNITS)
-    return min(found) if found and not units & {"hours", "years"} else ""
+def lacks_frequency(units: Units, initiator: Initiator) -> bool:
+    """A frequency of exactly 1 may be a stand-in."""
+    return initiator.frequency is None or units.point(initiator.frequency) == 1
 
 
-def unit_of_event(model: Model, name: str) -> str:
-    event = model.basic_events.get(name)
-    return unit_of(model, event.expression) if event and event.expression else ""
-
-
-def lacks_frequency(initiator: Initiator) -> bool:
-    """A frequency of exactly 1 is often a stand-in."""
-    frequency = initiator.frequency
-    return frequency is None or (frequency.op == "constant" and frequency.value == 1)
-
-
-def is_per_mission(model: Model, initiator: Initiator) -> bool:
-    """Whether its frequency, or the basic event that stands for that, uses the mission time."""
-    own = initiator.frequency
-    if lacks_frequency(initiator):
-        event = model.basic_events.get(initiator.formula.name) if initiator.formula else None
-        own = event.expression if event else None
-    if own is None:
-        return False
-    pending = [own, *(model.parameters[name].expression for name in parameters_under(model, own))]
-    while pending:
-        if (item := pending.pop()).op == "mission-time":
-            return True
-        pending += item.args
-    return False
-
-
-def start_of(model: Model, initiator: Initiator, paths: Sequence[Path]) -> Start:
-    name = initiator.name
-    steps = list(dict.fromkeys(item.step for path in paths for item in path.collected))
-    rated = [x for x in steps if x.expression and unit_of(model, x.expression)]
-    used = events_in(model, {step.formula for step in steps if step.formula})
-    events = sorted(used & model.basic_events.keys())
-    namesakes = [Reference(event) for event in events if _is_own_name(name, event)]
-    has_own = bool(initiator.formula) or not lacks_frequency(initiator)
-    shared = [] if has_own else _on_every_path(paths)
-    found = [] if has_own else rated or [x for x in shared if _is_frequency(model, name, x)][:1]
-    if found and found[0].expression:
-        note = f"{found[0].where}: this value is taken as the frequency of '{name}', and left out"
-        start = Start(initiator, frozenset(found), (note,))
-    else:
-        start = Start(initiator)
-    formulas = [step.formula for step in found if step.formula] + namesakes
-    formula = formulas[0] if formulas and not initiator.formula else None
-    if isinstance(formula, Reference) and formula.name not in model.house_events:
-        note = f"'{formula.name}' is taken as the initiating event '{name}' itself, and as true"
-        return Start(replace(initiator, formula=formula), start.dropped, (*start.notes, note))
-    if start.dropped:
-        return start
-    if not has_own:
-        return Start(initiator, doubts=tuple(_doubts(model, initiator, paths, shared, events)))
-    inside = events_in(model, [initiator.formula] if initiator.formula else [])
-    besides = [f"the value at {step.where}" for step in rated]
-    besides += [
-        f"'{event}'"
-        for event in events
-        if event not in inside
-        and (_is_own_name(name, event) or unit_of_event(model, event) == "years-1")
-    ]
-    doubts = [f"{x} may be the frequency of '{name}' a second time" for x in besides[:1]]
-    return Start(initiator, doubts=tuple(doubts))
-
-
-def _doubts(
-    model: Model,
-    initiator: Initiator,
-    paths: Sequence[Path],
-    shared: Sequence[Instruction],
-    events: Sequence[str],
-) -> list[str]:
-    name = initiator.name
-    advice = "; give the initiating event its own frequency or gate, and collect that nowhere else"
-    forks = any(path.context.states for path in paths)
-    early = {x.step for path in paths for x in path.collected if not x.context.states}
-    suspects = [x for x in shared if x.expression or (x in early and forks)]
-    if suspects and initiator.frequency is None and suspects[0] in early:
-        raise InputError(
-            f"'{name}' has no frequency, and every path collects this, which may be it{advice}",
-            suspects[0].where,
-        )
-    doubts = [f"{x.where}: this may be the frequency of '{name}'{advice}" for x in suspects]
-    for event in events:
-        if unit_of_event(model, event) or _names_frequency(name, event):
-            doubts.append(f"'{event}' may be the frequency of '{name}'{advice}")
-    return doubts[:1]
-
-
-def _on_every_path(paths: Sequence[Path]) -> list[Instruction]:
+def on_every_path(paths: Sequence[Path]) -> list[Instruction]:
     """The steps that all paths take, other than successes and constants."""
     others = [{item.step for item in path.collected} for path in paths]
     steps = [item.step for item in paths[0].collected] if paths else []
@@ -167,21 +65,113 @@ def _on_every_path(paths: Sequence[Path]) -> list[Instruction]:
     ]
 
 
-def _is_frequency(model: Model, initiator: str, step: Instruction) -> bool:
-    if step.expression:
-        return step.expression.op == "parameter" and _names_frequency(
-            initiator, step.expression.name
+def start_of(model: Model, units: Units, initiator: Initiator, paths: Sequence[Path]) -> Start:
+    """What the user states comes first, then the model's fields, and a likely name last."""
+    search = _Search(model, units, initiator, paths)
+    return search.as_stated() or search.as_modelled() or search.as_likely()
+
+
+class _Search:
+    def __init__(
+        self, model: Model, units: Units, initiator: Initiator, paths: Sequence[Path]
+    ) -> None:
+        self._model, self._units, self._initiator = model, units, initiator
+        self._name = initiator.name
+        steps = dict.fromkeys(item.step for path in paths for item in path.collected)
+        self._values = {step: step.expression for step in steps if step.expression}
+        self._formulas = [x.formula for x in steps if x.formula and x.formula != initiator.formula]
+        inside = events_in(model, [initiator.formula] if initiator.formula else [])
+        #: The gates and events in its tree, besides those of its own gate.
+        self._names = sorted(events_in(model, self._formulas) - inside)
+        self._shared = on_every_path(paths)
+        self._has_own = bool(initiator.formula) or not lacks_frequency(units, initiator)
+        #: An event with the very name of the initiator is that initiator.
+        self._itself = [x for x in self._names if x == self._name and x in model.basic_events]
+
+    def as_stated(self) -> Start | None:
+        units = self._units
+        values = [step for step, value in self._values.items() if units.is_stated(value)]
+        stated = {*units.stated, *units.stated_events} - self._model.house_events.keys()
+        names = [name for name in self._names if name in stated]
+        if values or names or self._name in units.stated:
+            outermost = [x for x in names if Reference(x) in self._formulas]
+            return self._taking(values, self._itself or outermost or names, "stated")
+        return None
+
+    def as_modelled(self) -> Start | None:
+        units = self._units
+        values = [step for step, value in self._values.items() if units.of(value)]
+        if self._has_own:
+            twice = [f"the value collected at {step.where}" for step in values]
+            twice += [f"'{x}'" for x in self._names if units.of_event(x) == YEARLY]
+            twice += [f"'{x}'" for x in self._equal_to_it()]
+            if not (twice := [x for x in twice if x != f"'{self._name}'"]):
+                return self._taking([], self._itself, "model")
+            likely = [x for x in self._equal_to_it() if self._is_named_like_it(x)]
+            return self._taking([], self._itself or likely[:1], "assumed")._replace(
+                doubt=f"{twice[0]} may be the frequency of '{self._name}' a second time; name it "
+                f"with --frequency if it is, or else give --frequency {self._name}"
+            )
+        # No probability is above 1.
+        values += [x for x in self._shared if x.expression and units.point(x.expression) > 1]
+        events = [x for x in self._shared_names() if units.of_event(x)]
+        if values or events or self._itself:
+            return self._taking(values, self._itself or events[:1], "model")
+        return None
+
+    def as_likely(self) -> Start:
+        def is_likely(name: str) -> bool:
+            return self._is_named_like_it(name) or bool(_LIKE_A_FREQUENCY.search(name))
+
+        values = [x for x in self._shared if x.expression and is_likely(x.expression.name)][:1]
+        names = [x for x in self._shared_names() if is_likely(x) and not values]
+        events = self._model.basic_events
+        names += [x for x in self._names if x in events and self._is_named_like_it(x)]
+        own = "no frequency" if self._initiator.frequency is None else "the frequency 1"
+        return self._taking(values, names[:1], "assumed")._replace(
+            doubt=f"'{self._name}' has {own}, so the real one may stand in its event tree; name "
+            f"that with --frequency, or give --frequency {self._name} if there is no other"
         )
-    if not isinstance(step.formula, Reference):
-        return False
-    name = step.formula.name
-    return bool(unit_of_event(model, name)) or _names_frequency(initiator, name)
 
+    def _shared_names(self) -> list[str]:
+        names = (x.formula.name for x in self._shared if isinstance(x.formula, Reference))
+        return [name for name in names if name not in self._model.house_events]
 
-def _is_own_name(initiator: str, name: str) -> bool:
-    own = rf"((ie|f|freq|lambda)[-_])?{re.escape(initiator)}([-_](ie|f|freq))?"
-    return bool(re.fullmatch(own, name.rpartition(".")[2], re.IGNORECASE))
+    def _equal_to_it(self) -> list[str]:
+        """Events that have the value of the frequency, and stand where an initiator would."""
+        units, frequency = self._units, self._initiator.frequency
+        if frequency is None or self._initiator.formula:
+            return []
+        events = self._model.basic_events
+        values = {
+            x: events[x].expression for x in needed_by(self._model, self._formulas) & {*events}
+        }
+        own = units.point(frequency)
+        return sorted(x for x, value in values.items() if value and units.point(value) == own)
 
+    def _is_named_like_it(self, name: str) -> bool:
+        pattern = _LIKE_ITS_NAME.format(re.escape(self._name))
+        return bool(re.fullmatch(pattern, name.rpartition(".")[2], re.IGNORECASE))
 
-def _names_frequency(initiator: str, name: str) -> bool:
-    return _is_own_name(initiator, name) or bool(_FREQUENCY_NAME.search(name))
+    def _taking(self, values: Sequence[Instruction], names: Sequence[str], source: Origin) -> Start:
+        """Leave out these collected values, and take one of these gates or events as true."""
+        initiator, own = self._initiator, self._initiator.formula
+        places = [f"the value collected at {step.where}" for step in dict.fromkeys(values)][:1]
+        if names:
+            # The very object that a path collects, so that the path does not collect it twice.
+            found = [
+                next((x for x in self._formulas if x == Reference(n)), Reference(n)) for n in names
+            ]
+            formula = found[0] if len(found) == 1 else Formula("or", tuple(found))
+            initiator = replace(
+                initiator, formula=Formula("and", (own, formula)) if own else formula
+            )
+            places.append(" or ".join(f"'{name}'" for name in names))
+        if isinstance(own, Reference):
+            places.append(f"'{own.name}'")
+        where = " and ".join(places) or "its own value"
+        statement = (
+            f"'{self._name}' has happened, so {where} is taken as its frequency, and left out. "
+            "No other initiating event counts."
+        )
+        return Start(initiator, statement, source, frozenset(values))

@@ -11,14 +11,17 @@ from typing import NamedTuple
 
 from opsa_uq.errors import InputError, Location
 from opsa_uq.logic.diagram import Budget
-from opsa_uq.logic.graph import TRUE
+from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model import Expression, Initiator, Instruction, Phase, Place, Reference
+from opsa_uq.model.walks import events_in, parameters_under, references
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.terms import Variable
+from opsa_uq.quantify.frequencies import Start, start_of
 from opsa_uq.quantify.paths import Collected, Context, Path, follow, paths_of, started
 from opsa_uq.quantify.rules.base import NoRules
-from opsa_uq.quantify.scope import Reading
-from opsa_uq.quantify.targets import Target, Targets
+from opsa_uq.quantify.scope import Houses, Reading
+from opsa_uq.quantify.targets import Target, Targets, matching
+from opsa_uq.quantify.units import Units
 from opsa_uq.runtime import Runtime
 from opsa_uq.study import Study
 
@@ -49,6 +52,7 @@ class Quantifier:
         study: Study,
         *,
         sequences: Sequence[str] = (),
+        frequencies: Sequence[str] = (),
         kept: Collection[str] | None = (),
         need_values: bool = True,
         happened: str | None = None,
@@ -63,7 +67,8 @@ class Quantifier:
             self.rules = Rules(self.reading, constraints=rules == "constraints")
         self.terms, self.graph = self.reading.terms, self.reading.terms.graph
         self.notes = self.reading.notes
-        self.happened = happened
+        self.happened, self.units = happened, Units(study, frequencies)
+        self._frequencies = frequencies
         #: The graph's nodes under a happened initiator whose probability divides some weight.
         self.divided_by: set[int] = set()
         self._initiators = dict(self._starting_points())
@@ -75,32 +80,33 @@ class Quantifier:
         for path in (x for found in self._paths.values() for own in found.values() for x in own):
             self.reading.collected.update(item.step.formula for item in path.collected)
             self.reading.set_formulas.update(x.formula for x in path.context.settings if x.formula)
-        #: Why the frequency of the initiator that happened may still be in the result.
-        self.start_doubts: tuple[str, ...] = ()
         self._happened_rates: list[Expression] = []
-        self.happened_start = self._without_frequency(happened) if happened else None
+        #: Where the frequency of the initiator that happened stands, if it has an event tree.
+        self.start = self._without_frequency(happened) if happened in self._initiators else None
+        if self.reading.kept:
+            self.reading.kept = set(self.reading.derivations.reached_from(self.reading.kept))
         ends: dict[str, dict[str, None]] = defaultdict(dict)
         for (_, name), found in self._paths.items():
             ends[name].update(dict.fromkeys(found))
         self.ends = {name: list(found) for name, found in ends.items()}
         self.targets = Targets(self.model, self.ends, sequences)
 
-    def _without_frequency(self, name: str) -> Initiator:
+    def _without_frequency(self, name: str) -> Start:
         """Take the frequency out of the paths of an initiator that happened, wherever it is."""
-        from opsa_uq.quantify.frequencies import start_of
-
         lists = [own for found in self._paths.values() for own in found.values()]
         paths = [path for own in lists for path in own if path.origin.name == name]
-        start = start_of(self.model, self._initiators[name], paths)
+        start = start_of(self.model, self.units, self._initiators[name], paths)
         for own in lists:
             own[:] = [start.path(path) if path.origin.name == name else path for path in own]
-        self._initiators[name], self.start_doubts = start.initiator, start.doubts
-        self.notes.update(dict.fromkeys(start.notes))
+        if start.dropped or start.initiator.formula is not self._initiators[name].formula:
+            self.notes[start.statement] = None
+        self._initiators[name] = start.initiator
         collected = [step.expression for step in sorted(start.dropped, key=lambda x: str(x.where))]
         self._happened_rates = [x for x in (start.initiator.frequency, *collected[:1]) if x]
         if start.initiator.formula and self.reading.kept is not None:
-            self.reading.kept = {*self.reading.kept, start.initiator.formula.name}
-        return start.initiator
+            named = (reference.name for reference in references(start.initiator.formula))
+            self.reading.kept = {*self.reading.kept, *named}
+        return start
 
     def _starting_points(self) -> Mapping[str, Initiator]:
         """Where no initiator names a tree, each tree starts from an initiator of its own name."""
@@ -151,12 +157,14 @@ class Quantifier:
             return "value"
         if self.happened:
             return "probability"
+        if self.frequencies_in(target):
+            return "frequency"
         if target.kind == "frequency":
             start = self._initiators[target.subject]
             return "probability" if start.formula and not start.frequency else "frequency"
         origins = {path.origin.name: path.origin for path in self.paths_into(target)}
-        rated = [name for name, origin in origins.items() if origin.frequency]
-        if rated and (bare := [origin for origin in origins.values() if not origin.frequency]):
+        rated = [name for name, origin in origins.items() if self._is_yearly(origin, target)]
+        if rated and (bare := [origin for name, origin in origins.items() if name not in rated]):
             raise InputError(
                 f"'{target.name}' would add probabilities to frequencies: the initiating event "
                 f"'{rated[0]}' has a frequency and '{bare[0].name}' has none; give it one, or "
@@ -164,6 +172,43 @@ class Quantifier:
                 bare[0].where,
             )
         return "frequency" if rated else "probability"
+
+    def _is_yearly(self, origin: Initiator, target: Target) -> bool:
+        """Whether it has a frequency, or the user says that it or something in its tree is one."""
+        if origin.frequency or not self.units.stated:
+            return bool(origin.frequency)
+        paths = [path for path in self.paths_into(target) if path.origin is origin]
+        inside = events_in(self.model, [origin.formula] if origin.formula else [])
+        if inside.intersection((*self.units.stated, *self.units.stated_events)):
+            return True
+        return start_of(self.model, self.units, origin, paths).source == "stated"
+
+    def frequencies_in(self, target: Target) -> list[str]:
+        """The events and gates under a gate that the user says are yearly frequencies."""
+        if target.kind != "gate" or not self.units.stated:
+            return []
+        names = events_in(self.model, [Reference(target.subject)])
+        gates = sorted(names & self.units.stated & self.model.gates.keys())
+        names -= events_in(self.model, map(Reference, gates))
+        return [*gates, *(name for name in self.units.stated_events if name in names)]
+
+    def idle_frequencies(self, targets: Sequence[Target]) -> list[str]:
+        """The names and globs of `--frequency` that match nothing in these targets."""
+        if not self._frequencies:
+            return []
+        paths = [path for target in targets for path in self.paths_into(target)]
+        steps = {item.step for path in paths for item in path.collected}
+        gates = [Reference(target.subject) for target in targets if target.kind == "gate"]
+        names = events_in(self.model, [*gates, *(step.formula for step in steps if step.formula)])
+        values = [*(x.expression for x in steps), *map(self.units.expression_of, names)]
+        values += {path.origin.frequency for path in paths}
+        names.update(x for value in values if value for x in parameters_under(self.model, value))
+        names.update(path.origin.name for path in paths)
+        return [pattern for pattern in self._frequencies if not matching(pattern, names)]
+
+    def initiators_of(self, target: Target) -> list[str]:
+        origins = (path.origin.name for path in self.paths_into(target))
+        return self.frequencies_in(target) or list(dict.fromkeys(origins))
 
     def paths_into(self, target: Target) -> list[Path]:
         return [
@@ -188,7 +233,7 @@ class Quantifier:
         origins = {path.origin.name: path.origin for path in paths}
         return self.terms.total(self._frequency(x, Context(), {}) for x in origins.values())
 
-    def products(self, target: Target, houses: Mapping[str, bool] | None = None) -> list[Product]:
+    def products(self, target: Target, houses: Houses | None = None) -> list[Product]:
         """Unless an initiator happened, the list has one shape whatever `houses` changes."""
         alignments = [a for a in self._alignments if not target.phase or target.phase in a.phases]
         time = sum(alignment.fraction for alignment in alignments) if target.phase else 1.0
@@ -205,7 +250,7 @@ class Quantifier:
         ]
 
     def _by_frequency(
-        self, alignments: Sequence[Alignment], shares: list[int], houses: Mapping[str, bool]
+        self, alignments: Sequence[Alignment], shares: list[int], houses: Houses
     ) -> list[int]:
         """An initiator that happened did so in each phase as often as its frequency there says."""
         terms, rates = self.terms, []
@@ -223,7 +268,7 @@ class Quantifier:
         ]
 
     def _start_over_phases(
-        self, alignments: Sequence[Alignment], shares: Sequence[int], houses: Mapping[str, bool]
+        self, alignments: Sequence[Alignment], shares: Sequence[int], houses: Houses
     ) -> int | None:
         """The probability of the initiator that happened, if it makes some phases the likelier."""
         initiator = self._initiators.get(self.happened or "")
@@ -241,7 +286,7 @@ class Quantifier:
             for share, start in zip(shares, starts, strict=True)
         )
 
-    def _start(self, path: Path, houses: Mapping[str, bool]) -> int:
+    def _start(self, path: Path, houses: Houses) -> int:
         """The literal of the gate or basic event that is the path's initiator."""
         start = path.origin.formula
         assert start is not None
@@ -254,10 +299,12 @@ class Quantifier:
         )
 
     def _products(
-        self, target: Target, alignment: Alignment, houses: Mapping[str, bool], overall: int | None
+        self, target: Target, alignment: Alignment, houses: Houses, overall: int | None
     ) -> list[Product]:
         context, family = alignment.context, (alignment.phases, target.subject)
         scope = self.reading.scope(context, houses)
+        if starts := self.frequencies_in(target):
+            return self._by_initiator(target.subject, starts, alignment, houses)
         if target.kind == "gate":
             top, place = scope.literal(Reference(target.subject)), Place(gate=target.subject)
             literals = self.rules.applied([top], context, houses, [place])
@@ -280,11 +327,42 @@ class Quantifier:
             )
         ]
 
+    def _by_initiator(
+        self, gate: str, starts: Sequence[str], alignment: Alignment, houses: Houses
+    ) -> list[Product]:
+        """One initiator happens at a time, so each one's frequency weighs the gate with it true."""
+        context, places = alignment.context, [Place(gate=gate)]
+        scope, none = self.reading.scope(context, houses), dict.fromkeys(starts, FALSE)
+
+        def logic(states: Houses) -> tuple[int, ...]:
+            top = self.reading.scope(context, {**houses, **states}).literal(Reference(gate))
+            return self.rules.applied([top], context, {**houses, **states}, places)
+
+        if self.graph.all_of(logic(none)) != FALSE:
+            raise InputError(
+                f"'{gate}' can be true with none of the events of --frequency, so it would add "
+                "probabilities to frequencies; name an initiating event for every cut set",
+                self.model.gates[gate].where,
+            )
+        found = []
+        for name in starts:
+            event, weight = self.model.basic_events.get(name), self.terms.constant(1)
+            if self.happened:
+                weight = self.terms.constant(name == self.happened)
+            elif event and event.expression:
+                weight = scope.number(event.expression, f"the frequency of '{name}'", event.where)
+            literals = logic(none | {name: TRUE})
+            if not (self.happened or (event and event.expression)):
+                # A gate may share events with the rest, so it stays in the logic.
+                literals = (scope.literal(Reference(name)), *literals)
+            found.append(Product(weight, literals, (alignment.phases, name), name))
+        return found
+
     def _joined(
         self,
         paths: Sequence[Path],
         start: Context,
-        houses: Mapping[str, bool],
+        houses: Houses,
         overall: int | None = None,
     ) -> list[tuple[int, tuple[int, ...]]]:
         """Paths into one sequence are a union, unless their expressions or values differ."""
@@ -315,7 +393,7 @@ class Quantifier:
             if step.formula is not None
         )
 
-    def _literals(self, path: Path, start: Context, houses: Mapping[str, bool]) -> tuple[int, ...]:
+    def _literals(self, path: Path, start: Context, houses: Houses) -> tuple[int, ...]:
         literals, last = [], start
         for step, context, _ in path.collected:
             if step.formula is not None:
@@ -343,7 +421,7 @@ class Quantifier:
         weight = self.terms.apply("ratio", product.weight, overall)
         return product._replace(weight=weight)
 
-    def _factor(self, item: Collected, origin: Initiator, houses: Mapping[str, bool]) -> int:
+    def _factor(self, item: Collected, origin: Initiator, houses: Houses) -> int:
         """Unless the initiator has a frequency, a collected value may be one, with no ceiling."""
         terms, (step, context, _) = self.terms, item
         assert step.expression is not None
@@ -369,7 +447,7 @@ class Quantifier:
             return paths[0]
         return (self.graph.any_of([self.graph.all_of(path) for path in paths]),)
 
-    def _frequency(self, initiator: Initiator, context: Context, houses: Mapping[str, bool]) -> int:
+    def _frequency(self, initiator: Initiator, context: Context, houses: Houses) -> int:
         if self.happened:
             return self.terms.constant(initiator.name == self.happened)
         if initiator.frequency is None:
@@ -383,10 +461,10 @@ class Quantifier:
         for key in (self.graph.keys[node] for node in self.graph.support(literals)):
             if not isinstance(key, Variable):
                 continue
-            if (key.event, key.copy) in seen:
+            if key.identity in seen:
                 raise InputError(
                     f"'{key.event}' has two probabilities on one path, so its two occurrences have "
                     'no joint meaning; make the change before both, or with direction="both"',
                     where,
                 )
-            seen.add((key.event, key.copy))
+            seen.add(key.identity)

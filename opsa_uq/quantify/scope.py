@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property, partial, reduce
 from typing import NamedTuple
@@ -13,14 +13,21 @@ from opsa_uq import limits
 from opsa_uq.arithmetic import expand
 from opsa_uq.errors import InputError, LimitError, Location, suggestion
 from opsa_uq.logic.graph import FALSE, TRUE
-from opsa_uq.model import CcfGroup, Expression, Formula, Instruction, Model, Reference, ccf
-from opsa_uq.program.terms import Terms
+from opsa_uq.model import CcfGroup, Expression, Formula, Instruction, Reference, ccf
+from opsa_uq.model.walks import events_in, parameters_in, references
+from opsa_uq.program.terms import Terms, Variable
 from opsa_uq.quantify.counted_group import CountedGroup
+from opsa_uq.quantify.derivations import Derivations
 from opsa_uq.quantify.paths import Context
 from opsa_uq.study import Study
 
 #: Stands in for a missing value where only the logic matters.
 NO_VALUE = "(no value)"
+#: An event's reported failure, where a rule took the event out of a cut set; and beside the
+#: event in the logic, where a rule credits only random failures.
+OUTRANKS_RULE, EARNS_NO_CREDIT = "outranks a rule", "earns no credit"
+#: Events that are fixed, each with its literal: TRUE or FALSE, or a variable to try both.
+Houses = Mapping[str, int]
 Copy = tuple[Reference, ...]
 #: Given a gate's name, how many arguments it needs, and their literals, returns its literal.
 GateRule = Callable[[str, int, list[int]], int]
@@ -35,36 +42,6 @@ class SharedCause(NamedTuple):
     literal: int
     total: int
     share: int
-
-
-def references(formula: Formula | Reference) -> Iterator[Reference]:
-    pending = [formula]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, Reference):
-            yield item
-        else:
-            pending += reversed(item.args)
-
-
-def events_in(model: Model, formulas: Iterable[Formula | Reference]) -> set[str]:
-    """The names in some formulas, and in the gates below them."""
-    pending = [reference.name for formula in formulas for reference in references(formula)]
-    found: set[str] = set()
-    while pending:
-        if (name := pending.pop()) not in found and name in model.gates:
-            pending += [reference.name for reference in references(model.gates[name].formula)]
-        found.add(name)
-    return found
-
-
-def parameters_under(model: Model, expression: Expression) -> set[str]:
-    found, pending = set[str](), list(_parameters_in(expression))
-    while pending:
-        if (name := pending.pop()) not in found:
-            found.add(name)
-            pending += _parameters_in(model.parameters[name].expression)
-    return found
 
 
 class Reading:
@@ -98,12 +75,17 @@ class Reading:
         self.gate_rules: dict[str, GateRule] = {}
         #: The causes that fail each member, its own first, once for each scope where they differ.
         self.member_causes: dict[str, dict[tuple[SharedCause, ...], None]] = defaultdict(dict)
-        if kept is not None:
-            self.kept = {*kept, *(x for name in kept for x in self.common_causes.get(name, ()))}
+        #: The graph's nodes for each event: one for each probability, and its reported failures.
+        self.variables: dict[str, dict[int, None]] = defaultdict(dict)
+        #: The events that also have independent copies.
+        self.copied: set[str] = set()
         self.rules = self.model.substitutions if with_rules else ()
         edited = (x for rule in self.rules for x in (*rule.source, rule.target))
         self._in_rules = events_in(self.model, [rule.hypothesis for rule in self.rules])
         self._in_rules.update(x for x in edited if isinstance(x, str))
+        convolutions = [rule.hypothesis for rule in self.rules if rule.is_convolution]
+        #: The events that some rule credits only when they fail at random.
+        self.credited = events_in(self.model, convolutions) & self.model.basic_events.keys()
         #: What the event trees collect, and what they set gates to.
         self.collected: set[Formula | Reference | None] = set()
         self.set_formulas: set[Formula | Reference] = set()
@@ -122,6 +104,39 @@ class Reading:
                 f"{limits.GATES_READ_AGAIN:,} times",
                 where,
             )
+
+    @cached_property
+    def derivations(self) -> Derivations:
+        """Ask only once the event trees have been walked."""
+        formulas = {x for x in (*self.collected, *self.set_formulas) if x}
+        return Derivations(self.study, self.rules, formulas)
+
+    def variable(self, event: str, probability: int, copy: Copy = (), reported: str = "") -> int:
+        literal = self.terms.graph.variable(Variable(event, probability, copy, reported))
+        if copy:
+            self.copied.add(event)
+        else:
+            self.variables[event][literal >> 1] = None
+        return literal
+
+    def reported(self, event: str, role: str) -> int:
+        """A literal that is true only when the event is reported failed."""
+        if not (self.keeps(event) and self.need_values):
+            return FALSE
+        return self.variable(event, self.terms.constant(0), reported=role)
+
+    def at_random(self, literal: int, events: Collection[str] | None = None) -> int:
+        """The formula without the reported failures of these events, or of any."""
+        graph = self.terms.graph
+        keys = {node: graph.keys[node] for node in graph.support([literal])}
+        false = {
+            node: FALSE
+            for node, key in keys.items()
+            if isinstance(key, Variable)
+            and key.reported
+            and (events is None or key.event in events)
+        }
+        return graph.substitute([literal], false)[0] if false else literal
 
     def keeps(self, event: str) -> bool:
         return self.kept is None or event in self.kept
@@ -158,7 +173,7 @@ class Reading:
             pending += expression.args
         return False
 
-    def scope(self, context: Context, houses: Mapping[str, bool], logic: bool = False) -> Scope:
+    def scope(self, context: Context, houses: Houses, logic: bool = False) -> Scope:
         """Contexts that cannot differ in their effect on the `logic` share one scope."""
         states = dict(houses)
         others = []
@@ -167,10 +182,6 @@ class Reading:
                 others.append(setting)
             elif setting.name not in houses or setting not in self.set_by_phases:
                 states[setting.name] = setting.formula == Formula("true")
-                if states[setting.name] != houses.get(setting.name, states[setting.name]):
-                    self.notes[
-                        f"{setting.where}: this step overrides the condition on '{setting.name}'"
-                    ] = None
         if logic and not self.tested and all(setting.op == "set-gate" for setting in others):
             context = Context()
         context = context._replace(settings=tuple(others))
@@ -181,13 +192,19 @@ class Reading:
 
 
 class Scope:
-    def __init__(self, reading: Reading, context: Context, houses: Mapping[str, bool]) -> None:
+    def __init__(self, reading: Reading, context: Context, houses: Houses) -> None:
         self._reading, self._context, self._houses = reading, context, houses
         self._model, self._terms, self._graph = reading.model, reading.terms, reading.terms.graph
         self._set = {(setting.op, setting.name): setting for setting in context.settings}
         self._literals: dict[tuple[str, Copy], int] = {}
         self._parameters: dict[str, int] = {}
         self._groups: dict[tuple[str, Copy], dict[str, list[SharedCause]]] = {}
+
+    def with_failed(self, parts: Collection[str]) -> Scope:
+        """A scope in which the parameters that stand for these events are 1."""
+        scope = Scope(self._reading, self._context, self._houses)
+        scope._parameters = dict.fromkeys(parts, self._terms.constant(1))
+        return scope
 
     def _before(self, setting: Instruction) -> Scope:
         """A setting is read without itself, so that it can refer to the value it replaces."""
@@ -202,7 +219,7 @@ class Scope:
             name, within = key = pending[-1]
             if key in known:
                 pending.pop()
-            elif name not in gates:
+            elif name not in gates or name in self._houses:
                 known[key] = self._event(name, within)
             elif setting := self._set.get(("set-gate", name)):
                 assert setting.formula is not None
@@ -241,16 +258,21 @@ class Scope:
         """Whether the event stands for the causes of its common-cause group here."""
         return name in self._reading.group_of and ("set-basic-event", name) not in self._set
 
+    def own_cause(self, member: str) -> int:
+        return self._causes(self._reading.group_of[member], ())[member][0].literal
+
     def _event(self, name: str, copy: Copy) -> int:
         reading, terms = self._reading, self._terms
+        if name in self._houses:
+            return int(self._houses[name])
         if name in self._model.house_events:
-            return int(self._houses.get(name, self._model.house_events[name].state))
+            return int(self._model.house_events[name].state)
         setting = self._set.get(("set-basic-event", name))
         if self.is_member(name):
             shared = self._causes(reading.group_of[name], copy)[name]
             literals = [cause.literal for cause in shared]
             if reading.keeps(name) and reading.need_values:
-                literals.append(terms.variable(name, terms.constant(0), copy))
+                literals.append(reading.variable(name, terms.constant(0), copy))
             return self._graph.any_of(literals)
         source = setting or self._model.basic_events[name]
         if source.expression is not None:
@@ -265,14 +287,17 @@ class Scope:
             )
         else:
             probability = terms.input(NO_VALUE, 0.5, (0.0, 1.0))
-        return self._variable(name, probability, copy, not reading.folds(name))
+        literal = self._variable(name, probability, copy, not reading.folds(name))
+        if name in reading.credited and not copy:
+            return self._graph.any_of((literal, reading.reported(name, EARNS_NO_CREDIT)))
+        return literal
 
     def _variable(self, name: str, probability: int, copy: Copy, kept: bool) -> int:
         value = self._terms.value(probability)
         # Without its certain events, a cut set could hide a larger one from the rules.
         if not kept and (value == 0 or (value == 1 and not self._reading.rules)):
             return TRUE if value else FALSE
-        return self._terms.variable(name, probability, copy)
+        return self._reading.variable(name, probability, copy)
 
     def _probability(self, term: int, name: str, where: Location) -> int:
         value = self._terms.value(term)
@@ -313,7 +338,7 @@ class Scope:
 
     def term(self, expression: Expression) -> int:
         known = self._parameters
-        pending = list(_parameters_in(expression))
+        pending = list(parameters_in(expression))
         while pending:
             name = pending[-1]
             if name in known:
@@ -324,7 +349,7 @@ class Scope:
                     known[name] = self._before(setting).term(setting.expression)
             else:
                 definition = self._model.parameters[name].expression
-                if missing := [used for used in _parameters_in(definition) if used not in known]:
+                if missing := [used for used in parameters_in(definition) if used not in known]:
                     pending += missing
                 else:
                     known[name] = self._term(definition)
@@ -381,12 +406,3 @@ def _shallow(setting: Instruction) -> Iterator[None]:
 
 def _key(reference: Reference, copy: Copy) -> tuple[str, Copy]:
     return reference.name, (*copy, reference) if reference.copy else copy
-
-
-def _parameters_in(expression: Expression) -> Iterator[str]:
-    pending = [expression]
-    while pending:
-        item = pending.pop()
-        if item.op == "parameter":
-            yield item.name
-        pending += item.args

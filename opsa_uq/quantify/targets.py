@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from opsa_uq.errors import InputError, suggestion
 from opsa_uq.model import Model
-from opsa_uq.quantify.scope import references
+from opsa_uq.model.walks import references
 
 TOTAL = "total"
 #: An initiator and one of its sequences.
@@ -100,9 +100,14 @@ class Targets:
             short = set(matching(pattern, {sequence for _, sequence in self._all}))
             found = {full[name] for name in matching(pattern, full)}
             found |= {part for part in self._all if part[1] in short}
+            states = self._model.consequences
+            for name in matching(pattern, states):
+                found |= set(states[name]).intersection(self._all)
             if not found:
-                known = [*full, *(sequence for _, sequence in self._all)]
-                raise InputError(f"no sequence matches '{pattern}'{suggestion(pattern, known)}")
+                known = [*full, *(sequence for _, sequence in self._all), *states]
+                raise InputError(
+                    f"no sequence or end state matches '{pattern}'{suggestion(pattern, known)}"
+                )
             chosen |= found
         return [part for part in self._all if part in chosen or not patterns]
 

@@ -21,6 +21,7 @@ _STATED = (
     "out success terms, so it differs from the exact value, most where events are likely."
 )
 _DETAILED = 3
+_SOURCES = {"model": "from the model", "stated": "as stated", "assumed": "assumed"}
 
 
 def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
@@ -39,9 +40,11 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
         yield from _comparison(records)
     elif command == "screen":
         yield overview(records, command)
+        yield from _basis(records[0] if records else {})
         yield from note_lines([[record] for record in records])
     elif len(records) > _DETAILED:
         yield overview(records, command)
+        yield from _basis(records[-1])
         yield from _explanation(records[-1])
         yield closing(records)
     else:
@@ -101,10 +104,17 @@ def _in_detail(record: Record) -> Iterator[Part]:
         yield Table(title, ["", "lower (belief)", "upper (plausibility)"], rows)
     else:
         yield Table(title, ["", "value"], [row[:2] for row in rows])
+    yield from _basis(record)
     yield from _explanation(record)
     if "cdf" in record or record["method"]["notes"]:
         yield from method_lines(record["method"])
     yield record["conclusion"]
+
+
+def _basis(record: Record) -> Iterator[Part]:
+    if premises := record.get("basis"):
+        yield f"Basis of the verdict on {record['target']}:"
+        yield from (f"  {x['statement']} ({_SOURCES[x['source']]})" for x in premises)
 
 
 def _explanation(record: Record) -> Iterator[Part]:
@@ -172,6 +182,7 @@ def _comparison(records: Sequence[Record]) -> Iterator[Part]:
         yield Table(
             f"{target}: assumptions side by side; ratios are to the first row", columns, rows
         )
+        yield from _basis(own[0])
         if pairs := own[0].get("pairs"):
             rows = [
                 [", ".join(x["events"]), x["dependence"], figure(x["point"]), figure(x["ratio"])]

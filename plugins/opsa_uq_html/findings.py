@@ -140,9 +140,12 @@ def _screen(records: Sequence[Record]) -> Findings:
     events = ["\n".join(filter(None, lines)) for lines in zip(*names, strict=True)]
     blocks.append(overview({"Event": events}, records))
     if reasons := list(dict.fromkeys(x for record in records for x in record.get("withheld", ()))):
-        blocks.append(Heading("Why “not a precursor” is withheld"))
+        blocks.append(Heading("Why some verdicts are withheld"))
         blocks.append(Table(["Reason"], [[reason] for reason in reasons], _NOTES))
-    return Findings(f"Screening: {_subject(records)}", opening, [Section("The ranking", blocks)])
+    sections = [Section("The ranking", blocks)]
+    if premises := list(target.basis(first)):
+        sections.append(Section("The basis of the verdicts", premises))
+    return Findings(f"Screening: {_subject(records)}", opening, sections)
 
 
 def _cut_sets(records: Sequence[Record]) -> Findings:

@@ -34,6 +34,7 @@ _GLOSSARY = {
     "95% quantile": "The value that is not exceeded with a probability of 95%.",
     "1e-6": "One in a million: the number after “e-” counts the decimal places.",
 }
+_SOURCES = {"model": "The model", "stated": "Stated", "assumed": "Assumed"}
 
 
 def glossary() -> Terms:
@@ -72,7 +73,7 @@ def verdict_rule(record: Record) -> str:
 
 def _meaning(record: Record) -> str:
     if "withheld" in record:
-        return "The numbers alone would say that it is no precursor, if the question is as meant."
+        return "The numbers alone would give a verdict, but its basis is in doubt."
     if record["verdict"] != "undecided":
         return verdict_rule(record)
     first, assurance = record["exceedance"][0], record.get("assurance", 0.95)
@@ -95,6 +96,7 @@ def _hours(value: float | str) -> str:
 def sections(record: Record, named: bool) -> Iterator[Section]:
     parts = {
         "The result": _result,
+        "The basis of the verdict": basis,
         "What would decide it": what_would_decide,
         "Allowed outage time": _allowed_time,
         "Other readings of the inputs": other_readings,
@@ -104,6 +106,14 @@ def sections(record: Record, named: bool) -> Iterator[Section]:
     for title, part in parts.items():
         if blocks := list(part(record)):
             yield Section(f"{record['target']}: {title.lower()}" if named else title, blocks)
+
+
+def basis(record: Record) -> Iterator[Block]:
+    if premises := record.get("basis"):
+        rows = [
+            [x["subject"].capitalize(), x["statement"], _SOURCES[x["source"]]] for x in premises
+        ]
+        yield Table(["About", "What is taken to be so", "Source"], rows)
 
 
 def _result(record: Record) -> Iterator[Block]:

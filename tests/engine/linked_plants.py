@@ -130,10 +130,15 @@ class Plant:
             sides[1] &= known["r"] | sides[1][np.arange(sides.shape[1]) & ~_BIT["y"]]
         return sides.all(axis=0)
 
-    def _law(self, values, conditions):
+    def _law(self, values, conditions, normal):
         own = (1 - _BETA) * _TOTAL
         p = values | {"A": own, "B": own, "AB": _BETA * _TOTAL, "r": _RECOVERY}
-        p |= {c["event"]: c["probability"] for c in conditions if "probability" in c}
+        for event, new in (
+            (c["event"], c["probability"]) for c in conditions if "probability" in c
+        ):
+            # Where a phase sets another value, the event fails with the same extra probability.
+            extra = max(new - normal[event], 0) / (1 - normal[event])
+            p[event] = new if p[event] == normal[event] else p[event] + extra * (1 - p[event])
         down = [c for c in conditions if not c.keys() & {"probability", "state"}]
         shared = [c["event"] for c in down if c["event"] in MEMBERS and c["cause"] != "maintenance"]
         true = {c["event"] for c in down}
@@ -157,9 +162,8 @@ class Plant:
         stated = {c["event"]: c["state"] for c in conditions if "state" in c}
         total = 0.0
         for share, houses, z in self.phases:
-            law = self._law(
-                self.values | (values or {}) | ({} if z is None else {"z": z}), conditions
-            )
+            normal = self.values | (values or {})
+            law = self._law(normal | ({} if z is None else {"z": z}), conditions, normal)
             for start, (name, frequency) in zip(self.trees, _FREQUENCIES.items(), strict=False):
                 weight = share * (name == happened if happened else frequency)
                 for way in self._ways(start, Way(1.0, (), {})):

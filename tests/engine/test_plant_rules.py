@@ -66,3 +66,18 @@ def test_a_pumps_failure_raises_its_common_cause(plant):
         plant, "LPI-MDP-FS-1A", "1y", cause="potential-ccf", targets="LPI-MDP-CF-FS", samples=200
     )["LPI-MDP-CF-FS"]
     assert (found["baseline"], found["conditional"]) == approx((3e-5, 0.037), rel=0.05)
+
+
+def increase_under(plant, initiator, *failed):
+    case = {"targets": initiator, "cause": "independent", "samples": 20, "explain": False}
+    return opsa_uq.precursor(plant, failed, "20d", **case)[initiator].point
+
+
+def test_a_diesel_that_is_out_cannot_fail_again(plant):
+    out = increase_under(plant, "IE-LOOPWR", "EPS-DGN-TM-DGNA")
+    assert increase_under(plant, "IE-LOOPWR", "EPS-DGN-TM-DGNA", "EPS-DGN-FR-DGNA") == approx(out)
+
+
+def test_a_diesel_is_as_lost_by_failing_to_run_as_by_failing_to_start(plant):
+    run, start = (increase_under(plant, "IE-LOOPGR", f"EPS-DGN-{x}-DGNA") for x in ("FR", "FS"))
+    assert run == approx(start)

@@ -19,10 +19,10 @@ def parameter(name, value, unit=""):
     return f'<define-parameter name="{name}"{unit}>{brute.number(value)}</define-parameter>'
 
 
-def given_loca(tmp_path, steps, more="", frequency=None, body=FORK):
-    text = LOGIC + more + initiator("LOCA", frequency=frequency)
+def given_loca(tmp_path, steps, more="", rate=None, body=FORK, **options):
+    text = LOGIC + more + initiator("LOCA", frequency=rate)
     model = load(tmp_path, text + tree("T", steps + body, ["OK", "CD"]))
-    return opsa_uq.precursor(model, initiator="LOCA", sequences="CD", targets="total")
+    return opsa_uq.precursor(model, initiator="LOCA", sequences="CD", targets="total", **options)
 
 
 YEARLY = '<parameter name="x"/>', parameter("x", 4e-4, "years-1")
@@ -56,18 +56,23 @@ def test_a_frequency_is_found_after_a_fork_and_inside_a_gate(tmp_path):
 
 
 @pytest.mark.parametrize("steps", [scale(4e-4), collect("F"), collect("a") + collect("b")])
-def test_what_may_be_the_frequency_is_refused_or_withholds(tmp_path, steps):
-    with pytest.raises(opsa_uq.InputError, match=r"model.xml:\d+: 'LOCA' has no frequency"):
-        given_loca(tmp_path, steps)
-    result = given_loca(tmp_path, steps, frequency=1)["total"]
-    assert (result.verdict, "may be the frequency" in result["withheld"][0]) == ("undecided", True)
-    assert given_loca(tmp_path, steps, frequency=0.1)["total"].verdict == "not-precursor"
+@pytest.mark.parametrize("rate", [None, 1])
+def test_a_missing_or_stand_in_frequency_clears_nothing(tmp_path, steps, rate):
+    result = given_loca(tmp_path, steps, rate=rate)["total"]
+    assert result.verdict == "undecided" and "--frequency LOCA" in result["withheld"][0]
+    assert result["basis"][-1]["source"] == "assumed"
+    stated = given_loca(tmp_path, steps, rate=rate, frequency="LOCA")["total"]
+    assert (stated.point, stated.verdict) == (result.point, "not-precursor")
+    assert given_loca(tmp_path, steps, rate=0.1)["total"].verdict == "not-precursor"
 
 
-def test_an_event_named_like_a_frequency_inside_a_gate_withholds(tmp_path):
-    inside = brute.gates(H=("and", "IE-PIPE", "G")) + brute.events(**{"IE-PIPE": 4e-4})
-    result = given_loca(tmp_path, "", inside, body=fork("G", end("OK"), end("CD"), gate="H"))
-    assert "'IE-PIPE' may be the frequency" in result["total"]["withheld"][0]
+@pytest.mark.parametrize("name", ["IE-PIPE", "rupture"])
+def test_a_frequency_inside_a_gate_is_left_out_once_it_is_named(tmp_path, name):
+    inside = brute.gates(H=("and", name, "G")) + brute.events(**{name: 4e-4})
+    case = {"more": inside, "body": fork("G", end("OK"), end("CD"), gate="H")}
+    assert given_loca(tmp_path, "", **case)["total"].verdict == "undecided"
+    result = given_loca(tmp_path, "", **case, frequency=name[:3] + "*")["total"]
+    assert (result.point, result["basis"][-1]["source"]) == (approx(2e-3), "stated")
 
 
 def two_trees(success="S1", rule=""):
@@ -93,18 +98,21 @@ def test_a_sum_of_success_and_failure_is_refused_on_every_route(tmp_path, rule):
     assert result.point == approx(1.00001 * 0.0099 * 72 / 8760 * (0.5 if rule else 1))
 
 
-def test_a_success_after_a_failure_is_known_by_its_name(tmp_path):
-    body = fork("F", end("S1"), fork("G", end("OK-2"), end("CD")))
-    model = load(tmp_path, LOGIC + tree("T", body, ["S1", "OK-2", "CD"]) + initiator(frequency=1))
-    found = opsa_uq.precursor(model, "c", "72h", targets="total", sequences=["OK-2", "CD"])
-    assert "adds the success 'I/OK-2'" in withheld(found)
-
-
-def test_damage_on_both_branches_of_a_fork_is_no_success(tmp_path):
-    body = collect("sure") + fork("F", end("EARLY"), end("LATE"))
-    text = LOGIC + brute.events(sure=1) + tree("T", body, ["EARLY", "LATE"])
-    text += tree("U", collect("G") + end("CD"), ["CD"])
+@pytest.mark.parametrize("names", [("OK-2", "CD"), ("EARLY", "LATE")])
+def test_both_branches_of_a_fork_are_damage_only_if_the_user_says_so(tmp_path, names):
+    body = collect("sure") + fork("F", *map(end, names))
+    text = LOGIC + brute.events(sure=1) + tree("T", body, names)
+    text += tree("U", collect("G") + end("MELT"), ["MELT"])
     model = load(tmp_path, text + initiator("I", "T", 1e-7) + initiator("J", "U", 1e-5))
+    found = opsa_uq.precursor(model, "c", "72h", targets="total")
+    assert f"'I/{names[0]}', which does not end in a failure" in withheld(found)
+    found = opsa_uq.precursor(model, "c", "72h", targets="total", sequences="*")
+    assert found["total"].verdict == "not-precursor"
+
+
+def test_one_end_state_on_both_branches_of_a_fork_is_damage(tmp_path):
+    body = collect("G") + fork("F", end("CD"), end("CD"))
+    model = load(tmp_path, LOGIC + tree("T", body, ["CD"]) + initiator("I", "T", 1e-5))
     assert opsa_uq.precursor(model, "c", "72h", targets="total")["total"].verdict == "not-precursor"
 
 
@@ -177,7 +185,7 @@ def test_an_initiator_over_a_short_mission_gets_no_verdict(tmp_path, source):
         model = load(tmp_path, body, mission_time=mission)
         return opsa_uq.precursor(model, "a", "72h", targets="total")
 
-    assert "mission time of 24 hours" in withheld(over("24h"))
+    assert "is computed over 24 h" in withheld(over("24h"))
     assert over("8760h")["total"].verdict == "precursor"
 
 
@@ -207,15 +215,19 @@ def test_even_a_slight_fall_gets_no_verdict(tmp_path):
     assert "lowers 'TOP'" in withheld(opsa_uq.precursor(load(tmp_path, body), "works", "72h"))
 
 
-def test_an_event_that_another_is_computed_from_gets_no_verdict(tmp_path):
+def test_a_failure_reaches_an_event_that_is_computed_from_it(tmp_path):
     part = '<parameter name="pump"/>'
     body = brute.gates(TOP=("or", ("and", "train", "b"), ("and", "pump", "rare")))
     body += brute.events(
         pump=part, train=f"<add>{part}{brute.number(1e-3)}</add>", b=0.01, rare=1e-9
     )
-    model = load(tmp_path, body + parameter("pump", 1e-3))
+    body += parameter("pump", 1e-3)
+    model, expected = load(tmp_path, body), approx(0.998 * 0.01 * 72 / 8760)
+    assert opsa_uq.precursor(model, "pump", "72h")["TOP"].point == expected
+    assert opsa_uq.screen(model, "72h")["pump"].point == expected
+    # A number in place of the formula cuts the tie.
+    model = load(tmp_path, body, {"train": {"estimate": 2e-3}})
     assert "'train' is computed from 'pump'" in withheld(opsa_uq.precursor(model, "pump", "72h"))
-    assert opsa_uq.screen(model, "72h")["pump"].verdict == "undecided"
     assert opsa_uq.precursor(model, ["pump", "train"], "72h")["TOP"].verdict == "precursor"
 
 
@@ -314,11 +326,11 @@ ALIAS = brute.events(pump=PART, rare=1e-9) + parameter("pump", 1e-3)
 HOUSE = '<define-house-event name="h"><constant value="true"/></define-house-event>'
 
 
-def test_a_computed_event_must_be_changed_for_as_long_as_its_part(tmp_path):
+def test_a_computed_event_is_failed_for_as_long_as_its_part(tmp_path):
     body = brute.gates(TOP=("or", ("and", "train", "b"), ("and", "pump", "rare"))) + ALIAS
     model = load(tmp_path, body + brute.events(train=f"<add>{PART}{PART}</add>", b=1e-3))
     found = opsa_uq.precursor(model, conditions=[window("pump", "30d"), window("train", "1h")])
-    assert "'train' is computed from 'pump'" in withheld(found)
+    assert found["TOP"].point == approx(0.998e-3 * 30 / 365, rel=1e-5)
 
 
 @pytest.mark.parametrize(("frequency", "factor"), [(PART, 0.01), (0.01, PART)])
@@ -357,16 +369,12 @@ def linked(steps, frequency, shared=""):
     return LOGIC + first + second + initiator("J", "U", frequency)
 
 
-def test_degrading_an_event_below_what_a_tree_sets_gets_no_verdict(tmp_path):
+def test_degrading_an_event_raises_it_where_a_tree_sets_it_too(tmp_path):
     harsh = f'<set-basic-event name="a">{brute.number(0.5)}</set-basic-event>'
     model = load(tmp_path, linked(harsh, 0.224))
-
-    def degraded(probability, duration):
-        conditions = [window("a", duration, probability=probability)]
-        return opsa_uq.precursor(model, conditions=conditions, targets="total")
-
-    assert "degrading it to 0.1 removes risk" in withheld(degraded(0.1, "30d"))
-    assert degraded(0.6, "1h")["total"].verdict == "not-precursor"
+    conditions = [window("a", "1y", probability=0.1)]
+    result = opsa_uq.precursor(model, conditions=conditions, targets="total")["total"]
+    assert result.point == approx(0.09 / 0.99 * 0.01 * (0.99 + 0.224 * 0.5))
 
 
 def test_a_link_to_a_tree_that_collects_a_frequency_gets_no_verdict(tmp_path):

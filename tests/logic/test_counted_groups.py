@@ -138,11 +138,14 @@ def test_failed_members(tmp_path, seed, failed, cause):
     assert found.point == approx(after - case.risk(), rel=1e-8, abs=1e-14 * after)
 
 
-def test_a_degraded_member_keeps_its_shared_causes(tmp_path):
+def test_a_degraded_member_has_failed_with_the_extra_probability(tmp_path):
     case = Case(3)
     condition = {"event": "M4", "probability": 0.3, "cause": "independent", "duration": HOURS}
     found = opsa_uq.precursor(case.load(tmp_path), conditions=[condition], explain=False)["TOP"]
-    assert found["conditional"] == approx(case.risk(own={1 << 4: 0.3}), rel=1e-10, abs=0)
+    normal = opsa_uq.evaluate(case.load(tmp_path), targets="M4")["M4"].point
+    extra = (0.3 - normal) / (1 - normal)
+    expected = extra * case.risk(failed=1 << 4) + (1 - extra) * case.risk()
+    assert found["conditional"] == approx(expected, rel=1e-10, abs=0)
 
 
 @pytest.mark.slow

@@ -22,9 +22,9 @@ def test_a_precursor_report_has_every_part(document, page):
     found = document("precursor")
     report, (record,) = page(found), found["results"]
     assert report.xpath("//h2/text()") == [
-        "The result", "Allowed outage time", "Other readings of the inputs",
-        "Where the risk comes from", "What drives the width", "Inputs", "Assumptions", "Method",
-        "Warnings", "Provenance",
+        "The result", "The basis of the verdict", "Allowed outage time",
+        "Other readings of the inputs", "Where the risk comes from", "What drives the width",
+        "Inputs", "Assumptions", "Method", "Warnings", "Provenance",
     ]  # fmt: skip
     assert report.find_class("conclusion")[0].text == record["conclusion"]
     mean = [format_number(record["mean"][end]) for end in ("lower", "upper")]

@@ -34,7 +34,7 @@ def test_the_workbook_has_a_row_for_each_component(screened, tmp_path):
     assert math.isinf(float(found["idle"]["hours_surely_too_long"]))
     assert (found["idle"]["hours_allowed"], found["idle"]["withheld"]) == (
         0,
-        "no target changes with idle",
+        "no target changes with idle, which is outside the logic or switched off",
     )
 
 

@@ -19,11 +19,9 @@ from opsa_uq.quantify.rules.cases import Edit
 from opsa_uq.quantify.rules.editing import Editor
 from opsa_uq.quantify.rules.exclusion import Exclusion, connected
 from opsa_uq.quantify.rules.steps import Steps, steps_of
-from opsa_uq.quantify.scope import Reading, Scope
+from opsa_uq.quantify.scope import OUTRANKS_RULE, Houses, Reading, Scope
 from opsa_uq.runtime import Runtime
 
-#: The `copy` of a variable of probability 0, which is true only when its event is reported failed.
-HAPPENED = ""
 # Exclusive events may pass a total of 1 by rounding: the last draw may be this much.
 _ROUNDED = 1.05
 
@@ -66,7 +64,7 @@ class Rules(NoRules):
         self,
         literals: Sequence[int],
         context: Context,
-        houses: Mapping[str, bool],
+        houses: Houses,
         places: Sequence[Place],
         only_deleting: bool = False,
     ) -> tuple[int, ...]:
@@ -86,11 +84,11 @@ class Rules(NoRules):
         return self._ended(found, scope, steps)
 
     def _steps_in(self, scope: Scope) -> Steps:
-        return steps_of(self._rules, scope, self._atoms, self._can_exclude)
+        return steps_of(self._rules, self._reading, scope, self._atoms, self._can_exclude)
 
     def _name(self, event: int) -> str:
         key = self._graph.keys[self._atoms.nodes[event][0]]
-        return key.event if isinstance(key, Variable) and key.copy == () else ""
+        return key.event if isinstance(key, Variable) and key.is_own else ""
 
     def _can_exclude(self, event: int) -> bool:
         """An event whose dependence on others is stated already has no draw of its own."""
@@ -103,9 +101,9 @@ class Rules(NoRules):
 
     def _happened(self, literal: int) -> int:
         key = self._terms.key(literal >> 1)
-        if key.copy or not (self._reading.keeps(key.event) and self._reading.need_values):
-            return FALSE
-        return self._terms.variable(key.event, self._terms.constant(0), HAPPENED)
+        if key.reported:
+            return literal
+        return FALSE if key.copy else self._reading.reported(key.event, OUTRANKS_RULE)
 
     def _given(self, joint: int, failed: int) -> int:
         if self._graph.args[joint >> 1]:
@@ -170,7 +168,8 @@ class Rules(NoRules):
         atoms = self._atoms
         atoms.under_all(literals)
         varied = each(atoms.varied & union(steps.pairs))
-        own = {e: self._same(scope.literal(Reference(self._name(e))), literals) for e in varied}
+        named = {e: scope.literal(Reference(self._name(e))) for e in varied}
+        own = {e: self._same(self._reading.at_random(x), literals) for e, x in named.items()}
         key = (*sorted(steps.pairs), *own.values())
         if key not in self._endings:
             self._endings[key] = self._ending(steps, own)
@@ -204,7 +203,9 @@ class Rules(NoRules):
         for partners in connected((a, b) for a, b in names.values()):
             key = (*partners.items(), *(variables[name] for name in partners))
             if key not in self._linked:
-                found = Exclusion(self._terms, partners, variables, not self.any_dependence)
+                found = Exclusion(
+                    self._terms, partners, variables, len(self._linked), not self.any_dependence
+                )
                 self._linked[key] = found if self._is_possible(found) else None
             if exclusion := self._linked[key]:
                 for name, drawn in exclusion.events.items():

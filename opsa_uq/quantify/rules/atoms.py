@@ -107,7 +107,7 @@ class Atoms:
     def _atom(self, literal: int) -> int:
         node = literal >> 1
         key = self.graph.keys[node]
-        identity = (key.event, key.copy) if isinstance(key, Variable) else key
+        identity = key.identity if isinstance(key, Variable) else key
         event = self._bits.setdefault(identity, 1 << 2 * len(self._bits))
         nodes = self.nodes.setdefault(event, [])
         if node not in nodes:

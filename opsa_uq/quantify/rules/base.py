@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from opsa_uq.model import Place
 from opsa_uq.quantify.paths import Context
+from opsa_uq.quantify.scope import Houses
 
 if TYPE_CHECKING:
     from opsa_uq.quantify.rules.exclusion import Exclusion
@@ -30,7 +31,7 @@ class NoRules:
         self,
         literals: Sequence[int],
         context: Context,
-        houses: Mapping[str, bool],
+        houses: Houses,
         places: Sequence[Place],
         only_deleting: bool = False,
     ) -> tuple[int, ...]:

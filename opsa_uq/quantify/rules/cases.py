@@ -21,6 +21,8 @@ class Edit(NamedTuple):
     #: A literal; FALSE deletes the cut set.
     target: int
     where: Location
+    #: Whether the target fails along with its source, so that the cut set needs no trace of that.
+    follows: bool = False
 
 
 class Case(NamedTuple):

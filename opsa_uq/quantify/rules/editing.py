@@ -147,7 +147,7 @@ class Editor:
         for edit in case.fired:
             replaced = [own[event] for event in each(edit.source & case.true)]
             ways = [edit.target]
-            for failed in replaced if edit.target != TRUE else ():
+            for failed in replaced if edit.target != TRUE and not edit.follows else ():
                 if (happened := self._happened(failed)) != FALSE:
                     rest = graph.all_of(x for x in replaced if x != failed)
                     joint = TRUE if rest == TRUE else self._given(edit.target, failed)

@@ -11,7 +11,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from opsa_uq.logic.graph import FALSE, TRUE
-from opsa_uq.program.terms import Terms
+from opsa_uq.program.terms import Terms, Variable
 
 Partners = Mapping[str, frozenset[str]]
 # The chance that no earlier partner is true is plain arithmetic up to this many draws.
@@ -57,13 +57,21 @@ def connected(pairs: Iterable[tuple[str, str]]) -> list[Partners]:
 
 
 class Exclusion:
-    """`variables` are the events' own literals. Without `drawn`, they may still occur together."""
+    """`variables` are the events' own literals. Without `drawn`, they may still occur together.
+
+    Its draws carry its `number`, so that a failure rules out partners only where this rule holds.
+    """
 
     def __init__(
-        self, terms: Terms, partners: Partners, variables: Mapping[str, int], drawn: bool = True
+        self,
+        terms: Terms,
+        partners: Partners,
+        variables: Mapping[str, int],
+        number: int,
+        drawn: bool = True,
     ) -> None:
         self._terms, self.partners, self._drawn = terms, partners, drawn
-        self.variables = variables
+        self.variables, self._number = variables, number
         terms.graph.has_exclusions = True
         self.probabilities = {
             name: terms.key(variables[name] >> 1).probability for name in partners
@@ -88,7 +96,7 @@ class Exclusion:
                 uncut = terms.apply("ratio", probability, terms.probability(chance))
                 draw = terms.probability(uncut)
                 excess = terms.apply("sub", probability, terms.probability(chance))
-            variable = terms.variable(name, draw)
+            variable = graph.variable(Variable(name, draw, law=self._number))
             found[name] = Drawn(graph.all_of((variable, free)), variable, draw, uncut, excess)
         return found
 

@@ -11,7 +11,7 @@ from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model import Reference, Substitution
 from opsa_uq.quantify.rules.atoms import Atoms, each, union
 from opsa_uq.quantify.rules.cases import Edit, tested
-from opsa_uq.quantify.scope import Scope
+from opsa_uq.quantify.scope import Reading, Scope
 
 # A delete term with more combinations than this is applied as it stands.
 _COMBINATIONS = 2000
@@ -43,9 +43,13 @@ def _in_order(rules: Sequence[Substitution]) -> list[list[Substitution]]:
 
 
 def steps_of(
-    rules: Sequence[Substitution], scope: Scope, atoms: Atoms, can_exclude: Callable[[int], bool]
+    rules: Sequence[Substitution],
+    reading: Reading,
+    scope: Scope,
+    atoms: Atoms,
+    can_exclude: Callable[[int], bool],
 ) -> Steps:
-    read = [[_edit(rule, scope, atoms) for rule in step] for step in _in_order(rules)]
+    read = [[_edit(rule, reading, scope, atoms) for rule in step] for step in _in_order(rules)]
     steps: list[Step] = []
     pairs: dict[int, Location] = {}
     changed_later = named = 0
@@ -68,8 +72,8 @@ def steps_of(
     return Steps(steps[::-1], pairs, named)
 
 
-def _edit(rule: Substitution, scope: Scope, atoms: Atoms) -> Edit:
-    source = [scope.literal(Reference(name)) for name in rule.source]
+def _edit(rule: Substitution, reading: Reading, scope: Scope, atoms: Atoms) -> Edit:
+    source = [reading.at_random(scope.literal(Reference(name))) for name in rule.source]
     for name in rule.source:
         if scope.is_member(name):
             raise InputError(
@@ -79,7 +83,11 @@ def _edit(rule: Substitution, scope: Scope, atoms: Atoms) -> Edit:
             )
     target = rule.target
     gained = int(target) if isinstance(target, bool) else scope.literal(Reference(target))
-    return Edit(scope.literal(rule.hypothesis), atoms.under_all(source), gained, rule.where)
+    # A reported failure earns no convolution credit, and no rule exchanges it.
+    unseen = None if rule.is_convolution else rule.source
+    hypothesis = reading.at_random(scope.literal(rule.hypothesis), unseen)
+    follows = target in reading.derivations.stands_for
+    return Edit(hypothesis, atoms.under_all(source), gained, rule.where, follows)
 
 
 def _is_product(atoms: Atoms, literal: int) -> bool:

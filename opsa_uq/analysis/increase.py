@@ -1,18 +1,17 @@
-"""What failed, degraded and switched events do to a risk."""
+"""The terms for a risk under a scenario, without it, and for the increase."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from opsa_uq.analysis.engine import Engine
-from opsa_uq.analysis.failures import Failures
 from opsa_uq.errors import InputError
 from opsa_uq.logic.graph import RISES, TRUE
 from opsa_uq.model import Reference
 from opsa_uq.objective.placeholders import placeholders_in
+from opsa_uq.plant.scenario import Scenario, houses_of
 from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.sums import both_sides, merged
@@ -42,7 +41,7 @@ class Changed:
     def __init__(self, engine: Engine, target: Target, conditions: Sequence[Condition]) -> None:
         self._engine, self._terms, self._graph = engine, engine.terms, engine.terms.graph
         self._reading, self._conditions = engine.quantifier.reading, conditions
-        houses = {c.event: c.state for c in conditions if c.state is not None}
+        houses = houses_of(conditions)
         #: Each family's part of the three terms, where they come from the same diagrams.
         self.by_family: dict[Hashable, tuple[int, ...]] = {}
         self.before = engine.quantifier.products(target)
@@ -50,25 +49,12 @@ class Changed:
         if engine.quantifier.happened:
             # A house event can then change the weights too, so the two cannot be paired.
             self.before = self._switched
-        failures = Failures(engine, self._switched)
-        self._nodes = defaultdict(list, failures.nodes)
-        shared = [c.event for c in conditions if c.cause == "potential-ccf" and c.state is None]
-        # What such an event implies about the rest is not known, beyond Fréchet's bounds.
-        self._under_gate = any(map(self._reaches_a_gate, shared))
-        self._members: dict[str, list[str]] = defaultdict(list)
-        self._partnered = []
-        for event in shared:
-            if not self._under_gate and (group := self._reading.group_of.get(event)):
-                self._members[group.name].append(event)
-            else:
-                self._partnered.append(event)
-        conditioned = [members[0] for members in self._members.values() if len(members) == 1]
-        # A counted group's law is known given any number of its members.
-        for name in sorted(self._members.keys() & self._reading.counted.keys()):
-            conditioned += self._members.pop(name)
-        replacements = failures.replacements(conditions, list(dict.fromkeys(conditioned)))
+        self.scenario = Scenario(engine.quantifier, engine.dependence, conditions)
+        engine.job.warnings.update(dict.fromkeys(self.scenario.warnings))
+        self._replacements = replacements = self.scenario.literals()
         self.after = engine.dependence.replaced(self._switched, replacements)
-        touched = {*replacements, *self._graph.support(self._joint_failures())}
+        touched = set(self._graph.support(2 * n for n, x in replacements.items() if x != 2 * n))
+        touched.update(self._graph.support(self._joint_failures()))
         if touched & engine.quantifier.divided_by:
             start = engine.job.study.model.initiators[engine.quantifier.happened or ""]
             raise InputError(
@@ -78,34 +64,23 @@ class Changed:
                 start.where,
             )
 
-    def _reaches_a_gate(self, event: str) -> bool:
-        group = self._reading.group_of.get(event)
-        return any(map(self._engine.dependence.is_under_gate, group.members if group else [event]))
-
     def _joint_failures(self) -> list[int]:
         """The literals of members that failed together from causes that may be shared."""
         literals = []
-        for members in self._members.values():
-            for member in members if len(members) > 1 else ():
-                variants = self._reading.member_causes[member]
-                if len(variants) > 1:
-                    raise InputError(
-                        f"the group of '{member}' has different probabilities in different places, "
-                        "so only one of its members can be 'potential-ccf'"
-                    )
-                if any(self._terms.value(c.total) == 0 for causes in variants for c in causes):
-                    raise InputError(
-                        f"the group of '{member}' has probability 0, so nothing follows from two "
-                        "of its members failing as 'potential-ccf'"
-                    )
-                literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
+        for member in self.scenario.jointly:
+            variants = self._reading.member_causes[member]
+            if len(variants) > 1:
+                raise InputError(
+                    f"the group of '{member}' has different probabilities in different places, "
+                    "so only one of its members can be 'potential-ccf'"
+                )
+            if any(self._terms.value(c.total) == 0 for causes in variants for c in causes):
+                raise InputError(
+                    f"the group of '{member}' has probability 0, so nothing follows from two "
+                    "of its members failing as 'potential-ccf'"
+                )
+            literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
         return literals
-
-    def probabilities_of(self, event: str) -> list[int]:
-        """What degrading an event replaces: more than one term if phases or steps change it."""
-        own = [causes[0].literal for causes in self._reading.member_causes.get(event, ())]
-        nodes = [literal >> 1 for literal in own if literal > TRUE] or self._nodes[event]
-        return list({self._terms.key(node).probability for node in nodes})
 
     @cached_property
     def terms(self) -> Change:
@@ -119,8 +94,8 @@ class Changed:
         if failures != TRUE:
             chance = dependence.risk([Product(terms.constant(1), (failures,), None)])
             after = [p._replace(literals=(failures, *p.literals)) for p in after]
-        known = {event: self._probability(event) for event in self._partnered}
-        under_gate = self._under_gate
+        known = {event: self._probability(event) for event in self.scenario.partnered}
+        under_gate = self.scenario.under_gate
         if any(map(dependence.is_in_group, known)) and not under_gate:
             after = dependence.given_failed(after, known)
         baseline = dependence.risk(before)
@@ -141,10 +116,11 @@ class Changed:
 
     def _probability(self, event: str) -> int:
         engine, terms = self._engine, self._terms
-        if self._nodes[event] and event not in self._reading.group_of:
-            keys = [terms.key(node) for node in self._nodes[event]]
-            found = [key.probability for key in [k for k in keys if k.copy == ()] or keys]
-        else:
+        keys = [terms.key(node) for node in sorted(engine.dependence.events(self._switched))]
+        found = [key.probability for key in keys if key.event == event and key.is_own]
+        if event in self._reading.model.basic_events and (
+            not found or event in self._reading.group_of
+        ):
             literal = self._reading.scope(Context(), {}).literal(Reference(event))
             variants = self._reading.member_causes.get(event, ())
             literals = [self._graph.any_of(c.literal for c in causes) for causes in variants]
@@ -157,17 +133,16 @@ class Changed:
                 f"'{event}' has different probabilities in different places, so with dependent "
                 "events its cause cannot be 'potential-ccf'"
             )
-        return found[0]
+        return found[0] if found else terms.constant(1)
 
     def _only_adds(self) -> bool:
         """Whether the logic shows that the conditions cannot lower the risk."""
         roots = [product.literals[0] for product in merged(self._graph, self.before)]
         polarities = self._graph.polarities(roots)
-        nodes = [node for condition in self._conditions for node in self._nodes[condition.event]]
         return (
-            not (self._members or self._engine.quantifier.rules.exclusions)
+            not (self.scenario.conditions_a_group or self._engine.quantifier.rules.exclusions)
             and all(self._terms.ranges[product.weight][0] >= 0 for product in self.before)
             and all(c.state is None and not c.degraded for c in self._conditions)
             and not placeholders_in(self._graph, roots)
-            and all(polarities.get(node, RISES) == RISES for node in nodes)
+            and all(polarities.get(node, RISES) == RISES for node in self._replacements)
         )
