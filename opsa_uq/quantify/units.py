@@ -11,7 +11,7 @@ from opsa_uq.arithmetic import ARITY, point_value
 from opsa_uq.attach.expressions import fold
 from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError, suggestion
-from opsa_uq.model import Expression
+from opsa_uq.model import CcfGroup, Expression
 from opsa_uq.model.walks import parameters_in, parameters_under
 from opsa_uq.quantify.targets import matching
 from opsa_uq.study import Study
@@ -88,16 +88,22 @@ class Units:
         return self.of_event(name) == YEARLY or (self.hours_of_event(name) or 0) >= HOURS_PER_YEAR
 
     def expression_of(self, event: str) -> Expression | None:
-        """A member of a common-cause group has its group's total."""
-        own = self._model.basic_events.get(event)
-        return (own.expression if own else None) or self._totals.get(event)
+        """As the model's files have it, since a number in its place is for the same time."""
+        return self._written.get(event)
 
     @cached_property
-    def _totals(self) -> dict[str, Expression]:
-        groups = self._model.ccf_groups.values()
-        return {member: group.distribution for group in groups for member in group.members}
+    def _written(self) -> dict[str, Expression | None]:
+        """A member of a common-cause group has its group's total."""
+        subjects = self._study.subjects
+        found = {x.definition.name: x.expression for x in subjects if x.type == "basic-event"}
+        for subject in subjects:
+            if isinstance(subject.definition, CcfGroup):
+                found |= dict.fromkeys(subject.definition.members, subject.expression)
+        return found
 
     def hours_of_event(self, name: str) -> float | None:
+        if (event := self._model.basic_events.get(name)) and event.hours:
+            return event.hours
         expression = self.expression_of(name)
         return self.hours(expression) if expression else None
 

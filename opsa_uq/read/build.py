@@ -160,9 +160,17 @@ def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, Basi
         if node.children:
             expression = terms.probability_in(node, scope, f"the basic event '{symbol.name}'")
         events[symbol.name] = BasicEvent(
-            **described(node, symbol.name, grammar.COMMON_CAUSE, grammar.YEARLY, grammar.PARTS),
+            **described(
+                node,
+                symbol.name,
+                grammar.COMMON_CAUSE,
+                grammar.YEARLY,
+                grammar.HOURS,
+                grammar.PARTS,
+            ),
             expression=None if symbol in members else expression,
             common_cause=carried.common_cause(node),
+            hours=carried.amount(node, grammar.HOURS),
             is_yearly=node.switch(grammar.YEARLY),
             parts=carried.texts(node.attribute_nodes(), grammar.PARTS),
         )

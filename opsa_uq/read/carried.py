@@ -14,13 +14,17 @@ from opsa_uq.read.nodes import Node
 
 
 def stated(node: Node) -> float | None:
-    text = node.attributes().get(grammar.STATED)
+    return amount(node, grammar.STATED)
+
+
+def amount(node: Node, key: str) -> float | None:
+    text = node.attributes().get(key)
     try:
         if text is None or 0 <= float(text) < math.inf:
             return None if text is None else float(text)
     except ValueError:
         pass
-    raise node.error(f"'{grammar.STATED}' must be a number that is not negative, not '{text}'")
+    raise node.error(f"'{key}' must be a number that is not negative, not '{text}'")
 
 
 def step(node: Node) -> int | None:

@@ -58,13 +58,14 @@ TOP = "uq-top"
 STEP = "uq-step"
 CONVOLUTION = "uq-convolution"
 YEARLY = "uq-yearly"
+HOURS = "uq-hours"
 COMMON_CAUSE = "uq-common-cause"
 PARTS = "uq-parts"
 DOUBTS = "uq-doubts"
 PLACE = ("uq-in-initiator", "uq-in-sequence", "uq-in-gate")
 STRUCTURAL = (
     NAME, FLAG_OF, FREQUENCY_OF, CUT_SET_LIST, HISTOGRAM, STAGGERED, STATED, STEP, COMMON_CAUSE,
-    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, PARTS, DOUBTS, *PLACE,
+    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, HOURS, PARTS, DOUBTS, *PLACE,
 )  # fmt: skip
 
 _LEAVES = {

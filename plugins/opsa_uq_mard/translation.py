@@ -166,6 +166,8 @@ class _Translation:
             attributes = {**attributes, "uq-common-cause": value.common_cause}
         if (row := self._values.row(value.name.upper())) and row.calculation == "N":
             attributes = {**attributes, "uq-yearly": "true"}
+        if row and row.calculation in ("2", "3") and row.mission:
+            attributes = {**attributes, "uq-hours": repr(row.mission)}
         if parts := self._parts(value.name.upper()):
             attributes = {**attributes, "uq-parts": json.dumps(parts)}
         add_term(self._define("basic-event", value, attributes), term)
