@@ -26,13 +26,21 @@ from opsa_uq.sources.data_book.headings import (
 from opsa_uq.sources.data_book.kind_names import KindNames
 from opsa_uq.sources.data_book.numbers import is_number, readings
 from opsa_uq.sources.data_book.tables import BLANKS, Table
-from opsa_uq.sources.data_book.units import SUGGESTED, Unit, looks_like_unit, unit_of, units_of
+from opsa_uq.sources.data_book.units import (
+    SUGGESTED,
+    Unit,
+    has_time_or_scale,
+    looks_like_unit,
+    unit_of,
+    units_of,
+)
 
 #: Words of headers whose columns only describe a row.
 _DESCRIPTIVE = re.compile(
     r"notes?|comments?|remarks?|desc(ription)?|sources?|ref(erence)?s?|page|table|section|row|line"
     r"|rev(ision)?|version|date|years?|period|no|nr|id|index|item|rank|components|plants?|systems?"
     r"|train|room|location|building|elevation|fv|raw|rrw|birnbaum|importance|fussell|phase"
+    r"|confidence|weight|share|cost"
 )
 #: Those of columns that would change the value by arithmetic.
 _ARITHMETIC = re.compile(r"multipl\w*|mult|scaling|exponent|adjust\w*|correction|modifier|override")
@@ -175,14 +183,26 @@ def unnamed_tables(table: Table) -> Iterator[str]:
         yield f"columns {first + 1} to {len(columns)}, which start with '{cells[0][:40]}'"
 
 
-def unit_in_cell(heading: Heading, cell: str, warn: Callable[[str], None]) -> Unit:
-    """The unit that a cell in a column of units states, if it states one."""
+def unit_in_cell(
+    heading: Heading, cell: str, fits_model: bool, warn: Callable[[str], None]
+) -> Unit:
+    """The unit that a cell in a column of units states, if it states one.
+
+    One that is not understood is taken for the model's own if the row's value `fits_model`,
+    unless it does more to a time or a scale, as in per hour and foot.
+    """
     if _PLANT_UNIT.fullmatch(cell.casefold()):
         return Unit()
     if len(units := units_of(cell)) == 1:
         return units[0]
     if cell.casefold() in _RUNNING:
         return SUGGESTED["rate"]._replace(text=cell, is_firm=False)
+    if (looks_like_unit(cell) or heading.quantity) and fits_model and not has_time_or_scale(cell):
+        warn(
+            f"the unit '{cell[:40]}' in the column '{heading.text}' is not understood; going by "
+            "the value, it was taken for the model's own"
+        )
+        return Unit()
     if looks_like_unit(cell) or heading.quantity:
         raise InputError(
             f"the unit '{cell}' in the column '{heading.text}' is not understood; write it like "

@@ -233,6 +233,8 @@ class Vocabulary:
             keys.append("median" if level == 0.5 else str(level))
             text = f"{text[: match.start()]} {text[match.end() :]}"
         words = re.findall(r"[^\W_]+|%", text.replace("industry-average", "industry"))
+        # Beside other words, this is not the key of a list of values.
+        words = [word for word in words if word != "values"] or words
         while words:
             size = next((n for n in (4, 3, 2) if "".join(words[:n]) in self._keys), 1)
             word, words = "".join(words[:size]), words[size:]

@@ -50,6 +50,9 @@ class RangeFit(RowNumbers):
             self._rename("mean", "estimate")
         if name == "point":
             return self._point(beside)
+        has_range = self._has("lower", "upper") or self._has("error-factor")
+        if name and has_range and "sd" in numbers and "sd" not in specs:
+            self._warn(f"'{name}' does not use '{numbers.pop('sd').header}'")
         if name and beside:
             self._cover(name, specs, beside)
         if self._has("error-factor", "lower", "upper", "estimate") and "lower" in specs:

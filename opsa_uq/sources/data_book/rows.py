@@ -37,6 +37,8 @@ from opsa_uq.sources.data_book.targets import RATE_UNITS, Target, apart
 from opsa_uq.sources.data_book.units import DEMAND, TIME, Unit
 from opsa_uq.sources.kinds import keys_of
 
+#: A wrong unit of time is off by more than this factor: a day has 24 hours.
+_NEAR = 10
 _PURE_NUMBERS = ("error-factor", "alpha", "shape", "sigma")
 _LISTS_OF_AMOUNTS = ("support", "core", "values")
 
@@ -73,7 +75,8 @@ class RowReader:
     def keys(self, titles: Sequence[Unit]) -> dict[str, Any]:
         fields, unit = self._fields, Unit()
         for heading, cell in self._of(headings.UNIT):
-            unit = joined(unit, unit_in_cell(heading, cell, self._warn))
+            fits_model = self._fits_model(self._typical(fields.leader(), Unit()))
+            unit = joined(unit, unit_in_cell(heading, cell, fits_model, self._warn))
         counts = Counts(self._cells, self._book.numbers, unit)
         unit = fields.keep_one_quantity(joined(unit, counts.stated_unit), self._target)
         has_value = bool(fields.leader() or fields.keys() & {*FIRST_SHAPES, "mu"} or fields.others)
@@ -97,6 +100,11 @@ class RowReader:
             if mission := fields.time(MISSION_TIME):
                 keys[MISSION_TIME] = mission
         return keys
+
+    def _fits_model(self, value: float | None) -> bool:
+        """Whether it is near the model's value, and nearer that than the rate behind it."""
+        gap, rate = apart(value, self._target.value), self._target.rate
+        return gap <= min(_NEAR, apart(value, rate and rate.value))
 
     def _settle_kind(self, target: Target) -> tuple[str, str]:
         """The kind, and the recipe for its shapes."""
@@ -133,7 +141,7 @@ class RowReader:
                 unit = second.own_unit._replace(scale=unit.scale)
         unit = unit_of_row(leader, unit, titles, target, self._warn)
         is_on_demand = self._kind.name == "beta" and not (target.rate or mission)
-        if is_on_demand and unit.per == TIME and not unit.hours:
+        if is_on_demand and unit.per == TIME and not (unit.hours and unit.is_firm):
             unit = Unit(scale=unit.scale)
         value, wording = self._typical(leader, unit), leader.heading.quantity if leader else ""
         placing = Placing(unit, value, mission, wording, counts.is_over_time, self._warn)

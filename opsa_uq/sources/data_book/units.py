@@ -154,6 +154,10 @@ def units_in(prose: str) -> tuple[Unit, ...]:
     return tuple(found.values())
 
 
-def looks_like_unit(text: str) -> bool:
-    pattern = r"\bper\b|[a-z]?/ ?[a-z]|\b(?:h|hrs?|hours?|y|yrs?|years?)\b|10\^|\de[-+]?\d"
+def has_time_or_scale(text: str) -> bool:
+    pattern = r"\b(?:h|hrs?|hours?|y|yrs?|years?)\b|10\^|\de[-+]?\d"
     return bool(re.search(pattern, plain_signs(text[:80])))
+
+
+def looks_like_unit(text: str) -> bool:
+    return has_time_or_scale(text) or bool(re.search(r"\bper\b|/ ?[a-z]", plain_signs(text[:80])))
