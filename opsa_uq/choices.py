@@ -6,3 +6,5 @@ RULES = ("cut-sets", "constraints", "ignore")
 CAUSES = ("independent", "maintenance", "potential-ccf")
 SAMPLES = 10_000
 QUANTILES = (0.05, 0.5, 0.95)
+#: Each end of an enclosed point value is to be within this share of it.
+TOLERANCE = 0.01

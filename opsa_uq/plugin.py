@@ -16,6 +16,7 @@ from opsa_uq.read.xml import read_xml
 from opsa_uq.report.render import printable as _printable
 from opsa_uq.report.sentences import figure as format_number
 from opsa_uq.report.sentences import percent as format_percent
+from opsa_uq.report.sentences import point_figure as format_point
 from opsa_uq.report.sentences import span as format_range
 from opsa_uq.spreadsheets.reading import read_table
 from opsa_uq.spreadsheets.writing import write_table
@@ -44,6 +45,7 @@ __all__ = [
     "decode_text",
     "format_number",
     "format_percent",
+    "format_point",
     "format_range",
     "hookimpl",
     "moments_of",

@@ -32,6 +32,8 @@ _SURELY_LISTED = 10
 _MANY_SEQUENCES = 200
 # A counted common-cause group has no cut sets. Expanding it for them is worth only this much.
 _MOST_CAUSES, _MOST_NODES = 1023, 1 << 21
+# In an enclosure, a sequence below this share of the result is as narrow as one of that size.
+_SMALL_SHARE = 0.25
 
 #: For one stretch of time: its weight, and a target's products after and before the change.
 Part = tuple[float, Sequence[Product], Sequence[Product] | None]
@@ -45,8 +47,9 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
     (target,) = engine.quantifier.targets.find([record.target])
     assert record.summary is not UNSET
     method = record.summary.method
-    if target.kind == "parameter" or method.logic == "enclosure":
+    if target.kind == "parameter":
         return
+    engine.enclosed |= method.logic == "enclosure"
     if job.has_dependent_events:
         method.notes.append("sequences and cut sets are ranked as if events were independent")
     parts = _parts(engine, target, outage)
@@ -57,9 +60,20 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
         if engine.quantifier.reading.counted:
             engine = _with_each_cause(engine, outage)
             parts = _parts(engine, engine.quantifier.targets.find([target.name])[0], outage)
-        record.cutsets = _cut_sets(engine, parts, lambda name: leading is None or name in leading)
+        record.cutsets = _cut_sets(
+            engine, parts, lambda name: leading is None or name in leading, _scale(record)
+        )
     except LimitError as error:
         job.warn(f"the contributors to '{target.name}' are not all listed: {error}")
+    if engine.enclosed:
+        method.notes.append(
+            "the leading sequences and cut sets are approximate: they come from truncated "
+            "diagrams, so a value may be a little off and a small cut set may be missing"
+        )
+
+
+def _scale(record: Risk) -> float:
+    return _SMALL_SHARE * abs(record.point)
 
 
 def _with_each_cause(engine: Engine, outage: Outage | None) -> Engine:
@@ -71,7 +85,9 @@ def _with_each_cause(engine: Engine, outage: Outage | None) -> Engine:
                 f"'{name}'"
             )
     job = job.changed(node_limit=min(job.budget().node_limit, _MOST_NODES))
-    return outage.engine(job, each_cause=True) if outage else Engine(job, each_cause=True)
+    expanded = outage.engine(job, each_cause=True) if outage else Engine(job, each_cause=True)
+    expanded.enclosed = engine.enclosed
+    return expanded
 
 
 def _parts(engine: Engine, target: Target, outage: Outage | None) -> list[Part]:
@@ -109,11 +125,13 @@ def _rank_sequences(
 ) -> set[str]:
     """Families that are too small to hold a leading sequence or cut set are not solved."""
     first = set(sorted(ceilings, key=lambda family: -ceilings[family])[:_FIRST_FAMILIES])
-    points = _sequence_points(engine, parts, lambda family: not ceilings or family in first)
+    points = _sequence_points(engine, parts, lambda x: not ceilings or x in first, _scale(record))
     sizes = sorted(map(abs, points.values()), reverse=True)
     least = sizes[_SURELY_LISTED - 1] if len(sizes) >= _SURELY_LISTED else 0.0
     if more := {family for family, most in ceilings.items() if most > least} - first:
-        for name, point in _sequence_points(engine, parts, more.__contains__).items():
+        for name, point in _sequence_points(
+            engine, parts, more.__contains__, _scale(record)
+        ).items():
             points[name] = points.get(name, 0.0) + point
     unsolved = [most for family, most in ceilings.items() if family not in first | more]
     whole = record.point if unsolved else sum(points.values())
@@ -127,7 +145,7 @@ def _rank_sequences(
 
 
 def _sequence_points(
-    engine: Engine, parts: Sequence[Part], wanted: Callable[[Hashable], bool]
+    engine: Engine, parts: Sequence[Part], wanted: Callable[[Hashable], bool], scale: float
 ) -> dict[str, float]:
     terms, graph = engine.terms, engine.terms.graph
     pieces: dict[str, list[int]] = defaultdict(list)
@@ -145,11 +163,13 @@ def _sequence_points(
                 chance = terms.apply("sub", *both) if both[0] != both[1] else terms.constant(0)
                 weight = terms.apply("mul", terms.constant(share), product.weight)
                 pieces[product.sequence].append(terms.apply("mul", weight, chance))
-    points = engine.compile([terms.total(own) for own in pieces.values()]).point()
+    points = engine.compile([terms.total(own) for own in pieces.values()], scale=scale).point()
     return dict(zip(pieces, points.tolist(), strict=True))
 
 
-def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], bool]) -> list[CutSet]:
+def _cut_sets(
+    engine: Engine, parts: Sequence[Part], wanted: Callable[[str], bool], scale: float
+) -> list[CutSet]:
     """For an increase: the sets that fail the target under the conditions, and not without them."""
     terms, graph = engine.terms, engine.terms.graph
     products = []
@@ -159,7 +179,7 @@ def _cut_sets(engine: Engine, parts: Sequence[Part], wanted: Callable[[str], boo
                 spared = (graph.all_of(before[index].literals) ^ 1,) if before else ()
                 weight = terms.apply("mul", terms.constant(share), product.weight)
                 products.append(product._replace(weight=weight, literals=product.literals + spared))
-    families = families_of(engine, products, Limits(top=_CUT_SETS, totals=False))
+    families = families_of(engine, products, Limits(top=_CUT_SETS, totals=False), scale)
     merged: dict[Hashable, CutSet] = {}
     for entry in (entry for product in products for entry in families[product].best):
         key = (entry.sequence, entry.phase, *entry.events)

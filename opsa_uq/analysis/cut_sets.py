@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from msgspec import UNSET
@@ -15,9 +16,11 @@ from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.stated import stated_for
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.logic.chances import surely_failing
 from opsa_uq.logic.cutsets import CutSets
 from opsa_uq.logic.related import build_diagrams
 from opsa_uq.program.compile import point_probabilities
+from opsa_uq.program.gauges import RootsGauge
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.scope import NO_VALUE
 from opsa_uq.quantify.splitting import cut_set_parts
@@ -86,8 +89,9 @@ def best_of(families: Sequence[Family], top: int) -> list[CutSet]:
 
 
 def families_of(
-    engine: Engine, products: Sequence[Product], limits: Limits
+    engine: Engine, products: Sequence[Product], limits: Limits, scale: float | None = None
 ) -> dict[Product, Family]:
+    """With a `scale`, large logic is enclosed to a share of that, and some sets may be missed."""
     assert not engine.quantifier.reading.counted, "cut sets need an Engine with each_cause"
     graph, job = engine.terms.graph, engine.job
     roots = {product: graph.all_of(product.literals) for product in products}
@@ -106,17 +110,20 @@ def families_of(
     weights = dict(
         zip(roots, engine.compile([p.weight for p in roots]).point().tolist(), strict=True)
     )
-    budget = job.budget(enclose=False)
+    budget = engine.budget(enclose=False) if scale is None else engine.budget(scale=scale)
     units = [
         (group, part)
         for group in related.values()
         for part in cut_set_parts(graph, [roots[product] for product in group])
     ]
     parts = [part for _, part in units]
-    diagrams = build_diagrams(graph, parts, budget, job.runtime, None, engine.terms.precedents)
+    factors = [[weights[product] for product in group] for group, _ in units]
+    gauge = partial(RootsGauge, factors, points, budget)
+    diagrams = build_diagrams(graph, parts, budget, job.runtime, gauge, engine.terms.precedents)
+    engine.enclosed |= not all(diagram.exact for diagram in diagrams)
 
     def solve(at: int) -> list[Family]:
-        first = CutSets(diagrams[at], 0, budget)
+        first = CutSets(surely_failing(diagrams[at]), 0, budget)
         return [
             _family(engine, first.of_root(k), product, weights[product], points, limits)
             for k, product in enumerate(units[at][0])

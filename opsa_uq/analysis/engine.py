@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +15,14 @@ from opsa_uq.analysis.options import Options
 from opsa_uq.analysis.overfull import overfull_share
 from opsa_uq.analysis.propagating import propagation_of
 from opsa_uq.analysis.sampling_warnings import refuse_too_many_samples, warn_of_sampling
+from opsa_uq.analysis.tolerance import (
+    verdict_hangs,
+    warn_if_too_wide,
+    widening_at_points,
+    widening_at_samples,
+)
 from opsa_uq.errors import InputError
+from opsa_uq.logic.diagram import Budget
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.program import Program
@@ -28,6 +36,8 @@ _FINE_LEVELS = [0.001, 0.002, 0.005, *(np.arange(1, 100) / 100).tolist(), 0.995,
 _COARSE_LEVELS = [0.01, *(np.arange(1, 20) / 20).tolist(), 0.99]
 _MANY_RECORDS = 50
 _POINT_COST, _INTERVAL_COST = 0.8, 2
+# While a verdict hangs on an enclosure, that is made this many times narrower, this often.
+_NARROWER, _NARROWINGS = 10, 2
 
 
 class Engine:
@@ -50,13 +60,22 @@ class Engine:
         #: What `answer` compiled, and the changes that were written for it.
         self.program: Program | None = None
         self.changes: dict[Hashable, Any] = {}
+        #: Whether some logic had to be enclosed. No exact diagram is sought after that.
+        self.enclosed = False
 
     def risk(self, target: Target, unit: object = None) -> int:
         return self.dependence.risk(self.quantifier.products(target), unit=unit)
 
-    def compile(self, outputs: Sequence[int], evaluations: int = 1) -> Program:
+    def budget(self, evaluations: int = 1, **changes: Any) -> Budget:
+        return replace(self.job.budget(evaluations), known_hard=self.enclosed, **changes)
+
+    def compile(self, outputs: Sequence[int], evaluations: int = 1, **changes: Any) -> Program:
+        """The keywords change the job's `Budget`."""
         self.job.warnings.update(self.quantifier.notes)
-        return compile_terms(self.terms, outputs, self.job.budget(evaluations), self.job.runtime)
+        budget = self.budget(evaluations, **changes)
+        program = compile_terms(self.terms, outputs, budget, self.job.runtime)
+        self.enclosed |= program.truncated
+        return program
 
     def check_choices_used(self, targets: Sequence[Target]) -> None:
         for name in self.quantifier.idle_frequencies(targets):
@@ -94,19 +113,15 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
     job.warnings.update(dict.fromkeys(job.study.warnings_under(job.epistemic)))
     gates = [engine.risk(Target(e.gate, "gate", e.gate)) for e in job.study.evidence]
     drawn = gates + [quantity.term for quantity in quantities]
-    uncertain = bool(engine.terms.points)
     refuse_too_many_samples(job, engine.terms.points, len(drawn))
     others = [term for quantity in quantities for term in quantity.others.values()]
-    program = engine.compile(drawn + others, _evaluations(job) if uncertain else 1)
-    engine.program = program
     if draws := [draw for x in engine.quantifier.rules.exclusions for draw in x.uncertain_draws]:
         used = set(engine.terms.cone(drawn))
         draws = [item for item in draws if item[1].draw in used]
         overfull_share(job, engine.quantifier, engine.dependence, draws)
+    program, sampled, bands = _propagated(engine, drawn, others)
+    engine.program = program
     points = _points(engine, write, program, len(gates))
-    sampled = program.only(range(len(drawn))) if others else program
-    run = _propagation(engine, sampled)
-    bands = run.bands()
     warn_of_sampling(job, [quantity.target for quantity in quantities], bands)
     uncertain = bool(sampled.used)
     spans = sampled.point_bounds() if sampled.thick else None
@@ -126,7 +141,53 @@ def answer(engine: Engine, write: Writing) -> list[Answer]:
         other_points = {name: next(extra_points) for name in quantity.others}
         repeat = partial(_repeated, engine, sampled, [*range(len(gates)), output])
         answers.append(Answer(record, band, other_points, repeat, engine))
+    if program.truncated:
+        _describe_enclosure(job, program, answers, len(gates))
     return answers
+
+
+def _propagated(
+    engine: Engine, drawn: list[int], others: list[int]
+) -> tuple[Program, Program, list[Band]]:
+    """The program of all these terms, the part of it that is sampled, and the bands."""
+    job = engine.job
+    evaluations = _evaluations(job) if engine.terms.points else 1
+    tolerance = asked = job.budget().tolerance
+    for left in reversed(range(_NARROWINGS + 1)):
+        program = engine.compile(drawn + others, evaluations, tolerance=tolerance)
+        sampled = program.only(range(len(drawn))) if others else program
+        if not (left and sampled.truncated) or widening_at_points(sampled).max() > tolerance:
+            return program, sampled, _propagation(engine, sampled).bands()
+        widening = widening_at_samples(job, sampled)
+        # An enclosure is narrowest near the point values.
+        if widening.max() > 2 * asked:
+            tolerance *= max(asked / widening.max(), _NARROWER**-_NARROWINGS)
+            continue
+        said: dict[str, None] = {}
+        bands = replace(_propagation(engine, sampled), warn=said.setdefault).bands()
+        by_band = zip(bands, widening.T[len(drawn) - len(bands) :], strict=True)
+        if not any(verdict_hangs(job, *pair) for pair in by_band):
+            job.warnings.update(said)
+            break
+        tolerance /= _NARROWER
+    return program, sampled, bands
+
+
+def _describe_enclosure(job: Job, program: Program, answers: Sequence[Answer], first: int) -> None:
+    """The program's outputs from `first` on are the answers, and then each one's `others`."""
+    low, high = (end[first:].tolist() for end in program.point_bounds())
+    widening = widening_at_points(program)[first:]
+    others = [(found.record, name) for found in answers for name in found.others]
+    for at, (record, name) in enumerate(others, len(answers)):
+        if widening[at] and name == "baseline":
+            record.baseline_bounds = ends(low[at], high[at])
+        elif widening[at] and name == "conditional":
+            record.conditional_bounds = ends(low[at], high[at])
+    names = [f"the result for '{found.record.target}'" for found in answers]
+    names += [f"the {name} risk of '{record.target}'" for record, name in others]
+    # The warning names the last, which is then the last result if that is too wide.
+    turned = [*range(len(answers), len(names)), *range(len(answers))]
+    warn_if_too_wide(job, [names[at] for at in turned], widening[turned])
 
 
 def _evaluations(job: Job) -> int:
@@ -172,9 +233,9 @@ def describe_logic(method: Method, engine: Engine, truncated: bool) -> None:
         job.warn(short)
     if truncated:
         method.notes.append(
-            "the exact diagram is past the budget, so what a truncated one drops is carried into "
-            "every bound; the point is near the middle of point_bounds, and a larger --node-limit "
-            "narrows them"
+            "the logic is too large to solve exactly at little cost, so it is enclosed: what was "
+            "left out widens every bound, and the point value is the middle of its bounds; "
+            "--tolerance narrows them"
         )
 
 

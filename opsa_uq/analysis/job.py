@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from opsa_uq.analysis.options import Options
+from opsa_uq.choices import TOLERANCE
 from opsa_uq.logic.diagram import NODE_LIMIT, Budget
+from opsa_uq.propagate.band import Band
 from opsa_uq.runtime import Runtime
 from opsa_uq.study import Study
 
@@ -19,6 +22,8 @@ class Job:
     options: Options
     runtime: Runtime
     warnings: dict[str, None] = field(default_factory=dict)
+    #: What a band says of a threshold, if verdicts are asked for. One may hang on an enclosure.
+    side_of: Callable[[Band, float], str] | None = None
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
@@ -51,5 +56,6 @@ class Job:
             node_limit=self.options.node_limit or NODE_LIMIT,
             seconds=self.options.time_limit,
             enclose=enclose and not self.options.exact,
+            tolerance=self.options.tolerance or TOLERANCE,
             evaluations=evaluations,
         )

@@ -65,6 +65,7 @@ class Options:
     #: In seconds.
     time_limit: float | None = None
     exact: bool = False
+    tolerance: float | None = None
 
     @staticmethod
     def checked(given: dict[str, Any]) -> Options:
@@ -87,5 +88,8 @@ class Options:
             "node_limit": lambda value: whole_number(value, "the node limit", 1, 1 << 29),
             "time_limit": lambda value: number(value, "the time limit", 0),
             "exact": bool,
+            "tolerance": lambda value: number(value, "the tolerance", 0, 1),
         }
+        if values.get("exact") and "tolerance" in values:
+            raise InputError("--exact allows no enclosure, so it takes no --tolerance")
         return Options(**{name: checks[name](value) for name, value in values.items()})

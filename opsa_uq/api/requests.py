@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from msgspec import UNSET
@@ -45,6 +46,7 @@ class AnalysisOptions(LogicOptions, total=False):
     quantiles: float | Sequence[float] | None
     thresholds: float | Sequence[float] | None
     exact: bool | None
+    tolerance: float | None
     scheduler: str | None
 
 
@@ -142,6 +144,7 @@ class Request:
         self, duration: str | float | None, period: str | float | None, assurance: float | None
     ) -> Outage:
         from opsa_uq.analysis.outage import Outage
+        from opsa_uq.analysis.verdict import side_of
 
         outage = Outage(
             conditions=(),
@@ -152,6 +155,7 @@ class Request:
         )
         if outage.duration == 0 or outage.period == 0:
             raise InputError("a duration or a period must be above 0")
+        self.job = replace(self.job, side_of=partial(side_of, assurance=outage.assurance))
         self.settings = {
             "duration": outage.duration,
             "period": outage.period,

@@ -150,7 +150,13 @@ analysis = _together(
     option(
         "--exact",
         is_flag=True,
-        help="Past a limit, stop with status 3 rather than go on with an enclosure.",
+        help="Insist on exact logic, and past a limit stop with status 3.",
+    ),
+    option(
+        "--tolerance",
+        type=float,
+        metavar="R",
+        help="Enclose logic that is too large to within this share of the answer.  [default: 0.01]",
     ),
     option(
         "--epistemic",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,29 @@ class Circuit:
         """The leaf of each module."""
         found = np.flatnonzero(self.leaves < 0)
         return found[np.argsort(-self.leaves[found])].astype(np.int32)
+
+    def only(self, outputs: NDArray[np.integer]) -> Circuit:
+        """The gates that some of the outputs need, over the same leaves. It is for planning."""
+        first, starts, args = self.first_gate, self.starts.tolist(), self.args.tolist()
+        used = set((self.outputs[outputs] >> 1).tolist())
+        for gate in reversed(range(len(self.needed))):
+            if first + gate in used:
+                used.update(arg >> 1 for arg in args[starts[gate] : starts[gate + 1]])
+        kept = np.arange(first + len(self.needed)) < first
+        kept[list(used)] = True
+        signals = (np.cumsum(kept) - 1).astype(np.int32)
+
+        def renamed(literals: Indices) -> Indices:
+            return 2 * signals[literals >> 1] | literals & 1
+
+        return replace(
+            self,
+            starts=np.cumsum([0, *np.diff(self.starts)[kept[first:]]]).astype(np.int32),
+            args=renamed(self.args[kept[first + self.owners]]),
+            needed=self.needed[kept[first:]],
+            outputs=renamed(self.outputs[outputs]),
+            root_count=int((outputs < self.root_count).sum()),
+        )
 
 
 def circuit_of(graph: Graph, roots: Sequence[int]) -> Circuit:

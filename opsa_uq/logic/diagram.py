@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opsa_uq.choices import TOLERANCE
 from opsa_uq.logic.circuit import Indices
 
 #: About 40 bytes a node while building.
@@ -14,15 +15,35 @@ NODE_LIMIT = 1 << 25
 UNDER, OVER = range(2)
 
 
+@dataclass
+class Effort:
+    """The steps that the search for one exact diagram may take, and those that it has taken."""
+
+    allowed: float
+    spent: int = 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent >= self.allowed
+
+
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     node_limit: int = NODE_LIMIT
     #: Seconds to look for an exact diagram. A result then depends on the machine's speed.
     seconds: float | None = None
-    #: Whether to go on with an enclosure past the budget, rather than raise `LimitError`.
+    #: Whether to enclose what is not cheap to build exactly, rather than insist up to the limits.
     enclose: bool = False
+    #: Whether to go straight to the enclosure, as this logic is known to need one.
+    known_hard: bool = False
+    #: Each end of an enclosed answer is to be within this share of its value...
+    tolerance: float = TOLERANCE
+    #: ...or of this, for a smaller answer.
+    scale: float = 0.0
     #: How often the diagram will be evaluated, which says how far shrinking it repays.
     evaluations: int = 1
+    #: One diagram's part of a job's steps. `opsa_uq.logic.related` sets it.
+    effort: Effort | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

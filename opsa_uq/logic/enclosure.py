@@ -1,41 +1,44 @@
-"""Two diagrams for each output, one that implies it and one that it implies.
+"""Two diagrams for each root, one that implies it and one that it implies.
 
-Each pass builds the whole circuit with every AND truncated at one threshold. Passes with ever lower
-thresholds follow one another until the budget is spent, and the last that fitted is the answer.
+A pass builds the whole circuit with every AND truncated at one threshold. The lower the threshold,
+the narrower the enclosure and the more work it takes. `opsa_uq.logic.narrowing` says how far to go.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from opsa_uq.logic.bdd import Bdd, Built, TableFullError
+from opsa_uq.logic.bdd import Builder, TableFullError
+from opsa_uq.logic.chances import module_bounds
 from opsa_uq.logic.circuit import Circuit, Order
-from opsa_uq.logic.diagram import OVER, UNDER, Budget
+from opsa_uq.logic.diagram import OVER, UNDER, Diagram
 from opsa_uq.logic.orders import candidate_orders
 from opsa_uq.logic.plan import plan_of
+from opsa_uq.logic.search import as_diagram
 from opsa_uq.logic.table import MOST_NODES
 from opsa_uq.logic.truncation import Floats, Function, Truncator, constant, variable
 from opsa_uq.runtime import Runtime
 
 Bounds = tuple[Function, Function]
 
-_STAGE = "Building an enclosure"
 _DEFAULT_WEIGHT = 0.01
-_LEAST_WEIGHT = 1e-12
-# All passes together expand at most this many pairs for each node of the limit, plus a few.
-_PAIRS_PER_NODE = 16
-_FREE_PAIRS = 1 << 20
-# Orders are compared once a pass takes this share of the work.
-_RACE_SHARE = 1 / 256
-# The answer shrinks in proportion when it will be evaluated more often than this.
-_FULL_SIZE_EVALUATIONS = 2048
-_ALWAYS_AFFORDABLE_NODES = 1 << 16
-_GROWTH_PER_PASS = 3.0
-_MOST_OVERFLOWS = 3
+# A pass lowers the threshold by this many decades, and is meant to take at most this many times
+# the work of the one before.
+_SHORTEST_STRIDE, _LONGEST_STRIDE, _GROWTH = 0.1, 3.0, 4.0
 _MOST_DECADES = 300
+# The work is in pairs of nodes expanded. This much for each argument of a gate hardly counts.
+_SLIGHT_PAIRS_PER_ARGUMENT = 32
+# Once a pass takes this many pairs for each node of the limit, other variable orders are tried.
+_COSTLY_PAIRS_PER_NODE, _RIVALS = 1 / 16, 2
+# None of them may take more than this share of the work left.
+_RACE_SHARE = 1 / 8
+_FEW_VARIABLES = 20
 _THREADED_NODES = 1 << 13
 
 
@@ -48,108 +51,128 @@ class _Pass:
     pairs: int
 
     @property
-    def exact(self) -> bool:
-        return all(_same(bounds) for bounds in self.outputs)
+    def gap(self) -> float:
+        return sum(
+            over.chance[over.edge] - under.chance[under.edge] for under, over in self.outputs
+        )
 
     @property
     def demerit(self) -> float:
         """A gap tends to fall as the square of the work."""
-        gap = sum(over.chance[over.edge] - under.chance[under.edge] for under, over in self.outputs)
-        return float(gap) * (self.pairs + 1.0) ** 2
+        return float(self.gap) * (self.pairs + 1.0) ** 2
 
 
-def _same(bounds: Bounds) -> bool:
-    return bounds[UNDER].nodes is bounds[OVER].nodes and bounds[UNDER].edge == bounds[OVER].edge
+class Enclosure:
+    """`weights` are typical probabilities by graph node. They only choose what is dropped.
 
+    Outside the plain modules, none is taken to be under `least`.
+    """
 
-def enclose(circuit: Circuit, budget: Budget, runtime: Runtime, weights: Floats | None) -> Built:
-    best = _Refinement(circuit, budget, runtime, weights).run()
-    functions = [function for bounds in best.outputs for function in bounds]
-    size = len(circuit.leaves) + 1 + sum(len(function.nodes) for function in functions)
-    table = Bdd(best.order, size)
-    table.resize(size)
-    levels = np.arange(len(circuit.leaves), dtype=np.int32)
-    edges = [table.adopted(f.nodes, np.array([f.edge]), levels) for f in functions]
-    return table.built(np.array(edges, np.int32).reshape(-1, 2))
-
-
-class _Refinement:
-    def __init__(
-        self, circuit: Circuit, budget: Budget, runtime: Runtime, weights: Floats | None
-    ) -> None:
-        self.circuit, self.runtime = circuit, runtime
+    def __init__(self, circuit: Circuit, node_limit: int, weights: Floats, least: float) -> None:
+        self._circuit = circuit
         # Even the likeliest path needs a node for each variable, on each side.
-        self.node_limit = min(max(budget.node_limit, 0) + 2 * len(circuit.leaves), MOST_NODES)
-        affordable = self.node_limit * _FULL_SIZE_EVALUATIONS // max(budget.evaluations, 1)
-        self.output_limit = max(affordable, _ALWAYS_AFFORDABLE_NODES)
-        self.allowance = _PAIRS_PER_NODE * self.node_limit + _FREE_PAIRS
+        self._node_limit = min(node_limit + 2 * len(circuit.leaves), MOST_NODES)
+        self._orders: Iterator[Order] = (order for order, _ in candidate_orders(circuit))
+        order = next(self._orders)
+        plain = _plain_modules(circuit, order)
+        #: Which outputs are built exactly, and which are truncated.
+        self._plain, self._truncated = np.flatnonzero(plain), np.flatnonzero(~plain)
+        self._plain_part, self._rest = circuit.only(self._plain), circuit.only(self._truncated)
+        self._best = _Pass(order, 0, [(constant(0), constant(1))] * len(self._truncated), 0)
+        self._narrowest = self._best
+        # The stand-ins for a counted group's members lie beyond the weights.
+        known = np.full(max(len(weights), 1 + circuit.leaves.max(initial=0)), _DEFAULT_WEIGHT)
+        known[: len(weights)] = np.nan_to_num(weights, nan=_DEFAULT_WEIGHT)
+        chance = known[np.maximum(circuit.leaves, 0)]
+        chance[circuit.module_leaves] = module_bounds(self.diagram(), known).mean(axis=0)
+        self._weights = np.clip(np.stack([chance, 1 - chance], axis=1), least, 1)
+        self._stride, self._rivals_kept = _LONGEST_STRIDE, _RIVALS
+        #: The pairs of nodes that all passes have expanded.
         self.spent = 0
-        chance = np.full(len(circuit.leaves), _DEFAULT_WEIGHT)
-        if weights is not None:
-            own = (circuit.leaves >= 0) & (circuit.leaves < len(weights))
-            chance[own] = np.nan_to_num(weights[circuit.leaves[own]], nan=_DEFAULT_WEIGHT)
-        self.weights = np.clip(np.stack([chance, 1 - chance], axis=1), _LEAST_WEIGHT, 1)
 
-    def run(self) -> _Pass:
-        orders = [order for order, _ in candidate_orders(self.circuit)]
-        nothing_known = [(constant(0), constant(1))] * len(self.circuit.outputs)
-        best = _Pass(orders[0], 0, nothing_known, 0)
-        best = self._deepen(best, self.allowance * _RACE_SHARE, overflows=1)
-        # Compare all the orders, then the best few at a lower threshold.
-        for deeper, kept in ((0, 3), (1, 1)):
-            if best.exact:
-                return best
-            decades = max(best.decades + deeper, 1)
-            tried = (self._try(order, decades, self.allowance // 16) for order in orders)
-            ranked = sorted(filter(None, tried), key=lambda found: (not found.exact, found.demerit))
-            if ranked:
-                best, orders = ranked[0], [found.order for found in ranked[:kept]]
-            del ranked
-        return self._deepen(best, math.inf, _MOST_OVERFLOWS)
+    @property
+    def pairs(self) -> int:
+        """The work of the last pass."""
+        return self._best.pairs
 
-    def _deepen(self, best: _Pass, enough_pairs: float, overflows: int) -> _Pass:
-        stride, ceiling = 1.0, math.inf
-        while overflows and not best.exact and best.decades < _MOST_DECADES:
-            left = self.allowance - self.spent
-            if best.pairs >= enough_pairs or left < 1.5 * best.pairs:
-                break
-            stride = min(stride, (ceiling - best.decades) / 2)
-            if stride < 0.1:
-                break
-            found = self._try(best.order, best.decades + stride, left)
-            if found is None:
-                overflows, ceiling = overflows - 1, best.decades + stride
-                continue
-            # Aim the next pass at a multiple of this one's work, if that much is left.
-            grew = (found.pairs + 1) / (best.pairs + 1)
-            wanted = min(_GROWTH_PER_PASS, 0.6 * (left - found.pairs) / (found.pairs + 1))
-            stride *= min(1.5, math.log(max(wanted, 1.1)) / math.log(max(grew, 1.01)))
-            best, stride = found, max(stride, 0.25)
-        return best
+    @property
+    def can_narrow(self) -> bool:
+        room = self._stride >= _SHORTEST_STRIDE and self._best.decades < _MOST_DECADES
+        return room and not all(map(_same, self._best.outputs))
 
-    def _try(self, order: Order, decades: float, most_pairs: int) -> _Pass | None:
-        weights = self.weights[order.leaves]
+    def narrow(self, decades: float, most_pairs: int, runtime: Runtime) -> None:
+        """Lower the threshold by up to this many decades, if a pass then fits the limits."""
+        stop = self.spent + most_pairs
+        if self.pairs > _COSTLY_PAIRS_PER_NODE * self._node_limit:
+            self._compare_orders(stop, runtime)
+        last, stride = self._best, min(max(decades, 2 * _SHORTEST_STRIDE), self._stride)
+        # A pass that was aimed too far is given up before it has taken all the work.
+        slight = _SLIGHT_PAIRS_PER_ARGUMENT * len(self._circuit.args) + 1
+        most_pairs = min(stop - self.spent, int(2 * _GROWTH * (self.spent + slight)))
+        try:
+            self._best = self._pass(last.order, last.decades + stride, most_pairs, runtime)
+        except TableFullError:
+            self._stride = stride / 2
+            if not self.can_narrow:
+                self._best = self._narrowest
+            return
+        # A slightly lower threshold can give a wider enclosure.
+        self._narrowest = min(self._best, self._narrowest, key=lambda found: found.gap)
+        grew = max((self.pairs + slight) / (last.pairs + slight), 1.01)
+        wanted = min(_GROWTH, (stop - self.spent + 1) / (2 * self.pairs + 1))
+        aimed = max(stride * math.log(max(wanted, 1), grew), 2 * _SHORTEST_STRIDE)
+        self._stride = min(aimed, 1.5 * self._stride, _LONGEST_STRIDE)
+
+    def _compare_orders(self, stop: int, runtime: Runtime) -> None:
+        """All of them the first time, and the best few once more at the next threshold."""
+        passes = [self._best]
+        most_pairs = 2 * self.pairs
+        for order in self._orders if most_pairs < _RACE_SHARE * (stop - self.spent) else ():
+            with suppress(TableFullError):
+                passes.append(self._pass(order, self._best.decades, most_pairs, runtime))
+        self._best, *rivals = sorted(passes, key=lambda found: found.demerit)
+        self._orders = iter([found.order for found in rivals[: self._rivals_kept]])
+        self._rivals_kept = 0
+
+    def diagram(self) -> Diagram:
+        circuit, order = self._circuit, self._best.order
+        functions = [function for bounds in self._best.outputs for function in bounds]
+        table = Builder(self._plain_part, order, MOST_NODES)
+        while not table.finished:
+            table.advance(MOST_NODES)
+        edges = np.empty((len(circuit.outputs), 2), np.int32)
+        edges[self._plain] = table.output_edges()[:, None]
+        table.resize(len(table) + sum(len(function.nodes) for function in functions))
+        levels = np.arange(len(circuit.leaves), dtype=np.int32)
+        adopted = [table.adopted(f.nodes, np.array([f.edge]), levels) for f in functions]
+        edges[self._truncated] = np.reshape(adopted, (-1, 2))
+        return as_diagram(circuit, table.built(edges))
+
+    def _pass(self, order: Order, decades: float, most_pairs: int, runtime: Runtime) -> _Pass:
+        weights = self._weights[order.leaves]
         sides = Truncator(weights, 0, 10**-decades), Truncator(weights, 1, 10**-decades)
         try:
-            outputs = self._build(order, weights, sides, most_pairs)
-        except TableFullError:
-            return None
+            outputs = self._outputs(order, weights, sides, most_pairs, runtime)
         finally:
             pairs = sum(side.pairs for side in sides)
             self.spent += pairs
-        if sum(len(f.nodes) - 1 for bounds in outputs for f in bounds) > self.output_limit:
-            return None
         return _Pass(order, decades, outputs, pairs)
 
-    def _build(
-        self, order: Order, weights: Floats, sides: tuple[Truncator, Truncator], most_pairs: int
+    def _outputs(
+        self,
+        order: Order,
+        weights: Floats,
+        sides: tuple[Truncator, Truncator],
+        most_pairs: int,
+        runtime: Runtime,
     ) -> list[Bounds]:
-        circuit, plan = self.circuit, plan_of(self.circuit, order)
+        circuit, plan = self._circuit, plan_of(self._rest, order)
         first_result, level_of = circuit.first_gate, np.argsort(order.leaves)
-        module_outputs = plan.outputs[circuit.root_count :].tolist()
+        roots = circuit.root_count
+        levels = level_of[circuit.module_leaves[self._truncated[roots:] - roots]]
         modules = {
             literal >> 1: (level, literal & 1)
-            for literal, level in zip(module_outputs, level_of[circuit.module_leaves], strict=True)
+            for literal, level in zip(plan.outputs[roots:].tolist(), levels, strict=True)
         }
         results: dict[int, Bounds] = {}
         held = 0
@@ -164,8 +187,8 @@ class _Refinement:
 
         for position, (left, right) in enumerate(plan.ands.tolist()):
             pairs = sides[UNDER].pairs + sides[OVER].pairs
-            room = min(self.node_limit - held, most_pairs - pairs) // 2
-            result = self._conjoin(sides, bounds_of(left), bounds_of(right), room)
+            room = min(self._node_limit - held, most_pairs - pairs) // 2
+            result = _conjoin(sides, bounds_of(left), bounds_of(right), room, runtime)
             results[first_result + position] = result
             held += _size(result)
             if first_result + position in modules:
@@ -175,30 +198,51 @@ class _Refinement:
             for signal in {left >> 1, right >> 1, first_result + position}:
                 if signal >= first_result and plan.last_use[signal] <= position:
                     held -= _size(results.pop(signal))
-            if position % 64 == 0:
-                self.runtime.report(_STAGE, min(self.spent + pairs, self.allowance), self.allowance)
         return [bounds_of(literal) for literal in plan.outputs.tolist()]
 
-    def _conjoin(
-        self, sides: tuple[Truncator, Truncator], a: Bounds, b: Bounds, room: int
-    ) -> Bounds:
-        def attempt(side: int) -> tuple[Function, bool] | None:
-            try:
-                return sides[side].conjoin(a[side], b[side], room)
-            except TableFullError:
-                return None
 
-        if _size(a) + _size(b) > _THREADED_NODES:
-            under, over = self.runtime.map("", attempt, (UNDER, OVER))
-        else:
-            under = attempt(UNDER)
-            over = under if under and under[1] and _same(a) and _same(b) else attempt(OVER)
-        if under is None or over is None:
-            raise TableFullError
-        for function, exact in (under, over):
-            if exact and _same(a) and _same(b):
-                return function, function
-        return under[0], over[0]
+def _plain_modules(circuit: Circuit, order: Order) -> NDArray[np.bool_]:
+    """Which outputs are modules that are one AND or OR or have few variables, as do all in them.
+
+    Most of a plant's events lie in these, and take about a node each, so nothing there is dropped.
+    """
+    plain = np.zeros(len(circuit.outputs), bool)
+    ready = (circuit.leaves >= 0).tolist()
+    starts, args = circuit.starts.tolist(), circuit.args.tolist()
+    for module, leaf in reversed(list(enumerate(circuit.module_leaves.tolist()))):
+        gate = (circuit.outputs[circuit.root_count + module] >> 1) - circuit.first_gate
+        own = args[starts[gate] : starts[gate + 1]]
+        block = order.leaves[order.block_starts[module + 1] : order.block_starts[module + 2]]
+        one_gate = circuit.needed[gate] == len(own) and max(own) >> 1 < circuit.first_gate
+        if (one_gate or len(block) <= _FEW_VARIABLES) and all(ready[x] for x in block.tolist()):
+            plain[circuit.root_count + module] = ready[leaf] = True
+    return plain
+
+
+def _conjoin(
+    sides: tuple[Truncator, Truncator], a: Bounds, b: Bounds, room: int, runtime: Runtime
+) -> Bounds:
+    def attempt(side: int) -> tuple[Function, bool] | None:
+        try:
+            return sides[side].conjoin(a[side], b[side], room)
+        except TableFullError:
+            return None
+
+    if _size(a) + _size(b) > _THREADED_NODES:
+        under, over = runtime.map("", attempt, (UNDER, OVER))
+    else:
+        under = attempt(UNDER)
+        over = under if under and under[1] and _same(a) and _same(b) else attempt(OVER)
+    if under is None or over is None:
+        raise TableFullError
+    for function, exact in (under, over):
+        if exact and _same(a) and _same(b):
+            return function, function
+    return under[0], over[0]
+
+
+def _same(bounds: Bounds) -> bool:
+    return bounds[UNDER].nodes is bounds[OVER].nodes and bounds[UNDER].edge == bounds[OVER].edge
 
 
 def _size(bounds: Bounds) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from opsa_uq.errors import LimitError
 from opsa_uq.logic.bdd import Builder, Built, TableFullError
 from opsa_uq.logic.circuit import Circuit, Order
-from opsa_uq.logic.diagram import Budget
+from opsa_uq.logic.diagram import Budget, Effort
 from opsa_uq.logic.orders import candidate_orders
 from opsa_uq.logic.table import MOST_NODES
 from opsa_uq.runtime import Runtime
@@ -65,10 +65,12 @@ class Race:
         self._racers: list[_Racer] = []
         self._limit = min(budget.node_limit, MOST_NODES)
         self._steps = 0
+        self._effort = budget.effort or Effort(np.inf)
         self._started = time.monotonic()
 
     def run(self) -> Built:
         winner = self._winner()
+        self._effort = Effort(np.inf)
         steps, best = winner.steps, winner.result()
         del winner
         # The first to finish need not be the smallest. Where evaluating it would cost far more
@@ -97,6 +99,7 @@ class Race:
         first.run(min(_SHORTEST_SLICE + 4 * len(self._circuit.args), _LONGEST_SLICE))
         if first.finished:
             return first
+        self._check_effort()
         self._racers = [racer for racer in chain([first], entrants) if not racer.overflowed]
         del first
         while self._racers:
@@ -135,6 +138,7 @@ class Race:
             self._racers.remove(last)
             slices.pop(last, None)
         self._steps += sum(slices.values())
+        self._effort.spent += sum(slices.values())
         long = sum(slices.values()) > _THREADED_STEPS
         runtime = self._runtime if long else self._runtime.quiet()
         list(runtime.map("", lambda racer: racer.run(slices[racer]), slices))
@@ -148,6 +152,8 @@ class Race:
                 f"the decision diagram takes more than {most_steps:,} steps,"
                 f" the most that go with the limit of {self._limit:,} nodes"
             )
+        if self._effort.exhausted:
+            raise LimitError("the decision diagram takes more than its share of the job's steps")
         if self._out_of_time():
             raise LimitError(
                 f"the decision diagram was not built within the limit of {self._budget.seconds:g} s"

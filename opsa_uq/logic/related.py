@@ -7,28 +7,33 @@ which follows from the logic alone, so the result does not depend on threads.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opsa_uq.errors import LimitError
 from opsa_uq.jit import kernel
 from opsa_uq.logic.bdd import Builder, Built, TableFullError
 from opsa_uq.logic.circuit import Circuit, Indices, Order, circuit_of
-from opsa_uq.logic.diagram import Budget, Diagram
+from opsa_uq.logic.diagram import NODE_LIMIT, Budget, Diagram, Effort
 from opsa_uq.logic.exchangeable import uses_draws
 from opsa_uq.logic.graph import Graph
 from opsa_uq.logic.orders import candidate_orders
 from opsa_uq.logic.search import build_diagram, diagram_of
 from opsa_uq.runtime import Runtime
 
+if TYPE_CHECKING:
+    from opsa_uq.logic.narrowing import Gauge
+
 _STAGE = "Building decision diagrams"
+# Exact diagrams are cheap while all together take this many steps. A core does 5 million a second.
+_STEPS_PER_JOB, _STEPS_PER_UNIT = 1 << 26, 1 << 20
 # With fewer variables, any order is quickly built.
 _FEWEST_VARIABLES = 60
 # No two circuits of a wave share this much of their variables, and the last wave takes the rest.
@@ -61,47 +66,73 @@ def build_diagrams(
     units: Sequence[Sequence[int]],
     budget: Budget,
     runtime: Runtime,
-    weights: NDArray[np.float64] | None,
+    gauge: Callable[[], Gauge],
     precedents: list[Precedent],
 ) -> list[Diagram]:
-    """One diagram for each unit of roots. `precedents` are of this graph, and are added to."""
-    found = dict(diagrams_as_built(graph, units, budget, runtime, weights, precedents))
-    return [found[at] for at in range(len(units))]
+    """One diagram for each unit of roots. `precedents` are of this graph, and are added to.
+
+    The gauge is made only if the units are enclosed.
+    """
+    if not (budget.enclose and units):
+        return _exact(graph, units, budget, runtime, precedents, Effort(math.inf))
+    found = None if budget.known_hard else exact_if_cheap(graph, units, budget, runtime, precedents)
+    if found is None:
+        from opsa_uq.logic.narrowing import enclosed
+
+        found = enclosed(graph, units, budget, runtime, gauge())
+    return found
 
 
-def diagrams_as_built(
+def exact_if_cheap(
     graph: Graph,
     units: Sequence[Sequence[int]],
     budget: Budget,
     runtime: Runtime,
-    weights: NDArray[np.float64] | None,
     precedents: list[Precedent],
-) -> Iterator[tuple[int, Diagram]]:
-    """Each with its unit's place, in a fixed sequence, while threads go on with the next."""
+) -> list[Diagram] | None:
+    """One exact diagram for each unit of roots, or None if that is not cheap for the whole job."""
+    steps = _STEPS_PER_JOB + _STEPS_PER_UNIT * len(units)
+    job = Effort(steps * max(budget.node_limit / NODE_LIMIT, 1))
+    try:
+        return _exact(graph, units, budget, runtime, precedents, job)
+    except LimitError:
+        return None
+
+
+def _exact(
+    graph: Graph,
+    units: Sequence[Sequence[int]],
+    budget: Budget,
+    runtime: Runtime,
+    precedents: list[Precedent],
+    job: Effort,
+) -> list[Diagram]:
     # The draws of a counted group have an order of their own, so they neither lend nor borrow.
     drawn = [uses_draws(graph, roots) for roots in units]
     variables = [
         0 if apart else _bits(graph.support(x)) for x, apart in zip(units, drawn, strict=True)
     ]
+    efforts: dict[int, Effort] = {}
     diagrams: dict[int, Diagram] = {}
 
     def build(inner: Runtime, may_wait: bool, later: Sequence[int], at: int) -> Diagram | None:
         """None for one that is hard, and may wait for the others' orders."""
+        plain = replace(budget, effort=efforts[at])
         if drawn[at]:
-            return build_diagram(graph, units[at], budget, inner, weights=weights)
+            return build_diagram(graph, units[at], plain, inner)
         circuit = circuit_of(graph, units[at])
         lenders = _lenders(variables[at], precedents)
-        built = _under_borrowed_order(circuit, lenders, budget, len(graph.args))
-        own = _as_lender(budget, sum(_covers(variables[at], x) for x in later))
+        built = _under_borrowed_order(circuit, lenders, plain, len(graph.args))
+        own = _as_lender(plain, sum(_covers(variables[at], x) for x in later))
         several = may_wait and (len(units) > 1 or len(units[at]) > 2)
         if built is None and several and variables[at].bit_count() >= _FEWEST_VARIABLES:
             with suppress(LimitError):
-                return diagram_of(circuit, _at_most(own, _QUICK_NODES), inner, weights)
-            lenders = _pilot(graph, units[at], budget, inner) if len(units[at]) > 1 else []
-            built = _under_borrowed_order(circuit, lenders, budget, len(graph.args))
+                return diagram_of(circuit, _at_most(own, _QUICK_NODES), inner)
+            lenders = _pilot(graph, units[at], plain, inner) if len(units[at]) > 1 else []
+            built = _under_borrowed_order(circuit, lenders, plain, len(graph.args))
             if built is None:
                 return None
-        return diagram_of(circuit, own, inner, weights, built)
+        return diagram_of(circuit, own, inner, built)
 
     waves, waiting = _waves(variables), list[int]()
     while waves or waiting:
@@ -109,21 +140,28 @@ def diagrams_as_built(
         wave = waves.pop(0) if waves else [waiting.pop(0)]
         inner = runtime if len(wave) == 1 else runtime.quiet()
         later = [variables[at] for at in chain(*waves, waiting)]
+        efforts.update({at: Effort(job.allowed - job.spent) for at in wave})
         found = runtime.map("", partial(build, inner, may_wait, later), wave)
-        for at, diagram in zip(wave, found, strict=True):
-            if diagram is None:
-                waiting.append(at)
-                continue
-            diagrams[at] = diagram
-            runtime.report(_STAGE * (len(units) > 1), len(diagrams), len(units))
-            yield at, diagram
+        try:
+            for at, diagram in zip(wave, found, strict=True):
+                job.spent += efforts[at].spent
+                if diagram is None:
+                    waiting.append(at)
+                else:
+                    diagrams[at] = diagram
+                    runtime.report(_STAGE * (len(units) > 1), len(diagrams), len(units))
+                if job.exhausted and len(diagrams) < len(units):
+                    raise LimitError("the decision diagrams take more than the job's steps")
+        finally:
+            # This stops any thread that is still at work.
+            for at in wave:
+                efforts[at].allowed = 0
         precedents += [
             Precedent(_flattened(diagrams[at]), variables[at], len(diagrams[at].nodes))
             for at in wave[:_LARGEST_WAVE]
-            if at in diagrams
-            and variables[at].bit_count() >= _FEWEST_VARIABLES
-            and diagrams[at].exact
+            if at in diagrams and variables[at].bit_count() >= _FEWEST_VARIABLES
         ]
+    return [diagrams[at] for at in range(len(units))]
 
 
 def _bits(nodes: Sequence[int]) -> int:
@@ -131,7 +169,7 @@ def _bits(nodes: Sequence[int]) -> int:
 
 
 def _at_most(budget: Budget, nodes: int) -> Budget:
-    return replace(budget, node_limit=min(budget.node_limit, nodes), enclose=False)
+    return replace(budget, node_limit=min(budget.node_limit, nodes))
 
 
 def _as_lender(budget: Budget, borrowers: int) -> Budget:
@@ -145,7 +183,7 @@ def _pilot(graph: Graph, roots: Sequence[int], budget: Budget, runtime: Runtime)
     circuit = circuit_of(graph, [max(roots, key=lambda root: len(graph.support([root])))])
     sifted = replace(_at_most(budget, _PILOT_NODES), evaluations=_LENDER_EVALUATIONS)
     try:
-        diagram = diagram_of(circuit, sifted, runtime, None)
+        diagram = diagram_of(circuit, sifted, runtime)
     except LimitError:
         return []
     return [
@@ -193,15 +231,18 @@ def _under_borrowed_order(
     if not lenders:
         return None
     blocks, _ = next(candidate_orders(circuit))
-    best, steps = None, 1 << 62
+    best, steps, effort = None, 1 << 62, budget.effort or Effort(math.inf)
     for lender in lenders:
         allowed = min(steps, _STEPS_PER_NODE * lender.size + _FREE_STEPS)
+        allowed = int(min(allowed, effort.allowed - effort.spent))
         try:
             order = _borrowed(circuit, blocks, lender, graph_size)
             builder = Builder(circuit, order, budget.node_limit)
             builder.advance(allowed)
         except (TableFullError, LimitError):
+            effort.spent += allowed
             continue
+        effort.spent += builder.steps
         if not builder.finished:
             continue
         built = builder.built(np.repeat(builder.output_edges()[:, None], 2, axis=1))

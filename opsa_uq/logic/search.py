@@ -1,4 +1,4 @@
-"""From roots of a graph to their diagram.
+"""From roots of a graph to their exact diagram.
 
 Work is counted in steps and never in seconds, so the result does not depend on threads or timing.
 """
@@ -6,13 +6,12 @@ Work is counted in steps and never in seconds, so the result does not depend on 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from opsa_uq.errors import LimitError
 from opsa_uq.logic.bdd import Built
-from opsa_uq.logic.circuit import Circuit, circuit_of
+from opsa_uq.logic.circuit import Circuit, Order, circuit_of
 from opsa_uq.logic.diagram import Budget, Diagram
 from opsa_uq.logic.exchangeable import diagram_with_draws
 from opsa_uq.logic.graph import Graph
@@ -21,18 +20,11 @@ from opsa_uq.logic.sifting import shrunk
 from opsa_uq.runtime import Runtime
 
 
-def build_diagram(
-    graph: Graph,
-    roots: Sequence[int],
-    budget: Budget,
-    runtime: Runtime,
-    *,
-    weights: NDArray[np.float64] | None = None,
-) -> Diagram:
-    """`weights` are typical probabilities by graph node; they only guide a truncation."""
+def build_diagram(graph: Graph, roots: Sequence[int], budget: Budget, runtime: Runtime) -> Diagram:
+    """Raises `LimitError` past the budget."""
 
     def build(circuit: Circuit, budget: Budget) -> Diagram:
-        return diagram_of(circuit, budget, runtime, weights)
+        return diagram_of(circuit, budget, runtime)
 
     return diagram_with_draws(graph, roots, budget, build) or build(
         circuit_of(graph, roots), budget
@@ -40,26 +32,16 @@ def build_diagram(
 
 
 def diagram_of(
-    circuit: Circuit,
-    budget: Budget,
-    runtime: Runtime,
-    weights: NDArray[np.float64] | None,
-    built: Built | None = None,
+    circuit: Circuit, budget: Budget, runtime: Runtime, built: Built | None = None
 ) -> Diagram:
     """Shrinks what is `built` already, or else what the best order found builds."""
     borrowed = built is not None
-    try:
-        built = built or Race(circuit, budget, runtime).run()
-    except LimitError:
-        if not budget.enclose:
-            raise
-        built = None
-    # Outside the handler, whose traceback would keep the race's tables alive.
-    if built is None:
-        from opsa_uq.logic.enclosure import enclose
+    built = built or Race(circuit, budget, runtime).run()
+    return as_diagram(circuit, shrunk(built, budget.evaluations, runtime, borrowed))
 
-        built = enclose(circuit, budget, runtime, weights)
-    nodes, edges, order = shrunk(built, budget.evaluations, runtime, borrowed)
+
+def as_diagram(circuit: Circuit, built: Built) -> Diagram:
+    nodes, edges, order = built
     return Diagram(
         nodes=nodes,
         variables=circuit.leaves[order.leaves],
@@ -67,4 +49,19 @@ def diagram_of(
         modules=edges[circuit.root_count :],
         block_starts=order.block_starts,
         polarity=circuit.polarity[order.leaves],
+    )
+
+
+def sifted(diagram: Diagram, evaluations: int) -> Diagram:
+    """The same functions, in as few nodes as that many evaluations repay."""
+    levels = Order(np.arange(len(diagram.variables), dtype=np.int32), diagram.block_starts)
+    built = Built(diagram.nodes, np.concatenate([diagram.roots, diagram.modules]), levels)
+    nodes, edges, order = shrunk(built, evaluations, Runtime(1))
+    return replace(
+        diagram,
+        nodes=nodes,
+        variables=diagram.variables[order.leaves],
+        roots=edges[: len(diagram.roots)],
+        modules=edges[len(diagram.roots) :],
+        polarity=diagram.polarity[order.leaves],
     )

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.logic.graph import FALSE
-from opsa_uq.logic.related import diagrams_as_built
+from opsa_uq.logic.related import build_diagrams
 from opsa_uq.program.program import DROPPED, Program, Source, Stage, Step
 from opsa_uq.program.signs import signs_of
-from opsa_uq.program.terms import Terms, Variable
+from opsa_uq.program.terms import Terms
 from opsa_uq.runtime import Runtime
 from opsa_uq.tape.export import Exporter
 from opsa_uq.tape.tape import Tape
+
+if TYPE_CHECKING:
+    from opsa_uq.logic.narrowing import Gauge
 
 
 def compile_terms(
@@ -24,7 +28,7 @@ def compile_terms(
 ) -> Program:
     cone = terms.cone(outputs)
     chances = [number for number in cone if terms.nodes[number].op == "chance"]
-    tape, sources = _tape_of(terms, chances, budget, runtime) if chances else (None, {})
+    tape, sources = _tape_of(terms, outputs, chances, budget, runtime) if chances else (None, {})
     names = sorted(terms.nodes[n].data for n in cone if terms.nodes[n].op == "input")
     inputs = {name: row for row, name in enumerate(names)}
     signs = signs_of(terms, cone, inputs)
@@ -47,7 +51,7 @@ def point_probabilities(terms: Terms, nodes: Sequence[int], runtime: Runtime) ->
 
 
 def _tape_of(
-    terms: Terms, chances: Sequence[int], budget: Budget, runtime: Runtime
+    terms: Terms, outputs: Sequence[int], chances: Sequence[int], budget: Budget, runtime: Runtime
 ) -> tuple[Tape, dict[int, Source]]:
     units: dict[Hashable, list[int]] = defaultdict(list)
     for number in chances:
@@ -57,23 +61,30 @@ def _tape_of(
         for unit in units.values()
     ]
     variables = terms.graph.support([root for unit in roots for root in unit])
-    weights = point_probabilities(terms, variables, runtime) if budget.enclose else None
+    members, differences = list(units.values()), []
+    for unit, own in zip(members, roots, strict=True):
+        place = {literal: at for at, literal in enumerate(own)}
+        literals = (terms.nodes[number].data for number in unit)
+        differences.append([(place.get(after), place.get(before)) for after, before in literals])
+
+    def gauge() -> Gauge:
+        from opsa_uq.program.gauges import TermsGauge
+
+        points = point_probabilities(terms, variables, runtime)
+        return TermsGauge(terms, outputs, members, differences, points, budget)
+
     rows: dict[int, int] = {}
     sources = {}
     probabilities = {node: terms.key(node).probability for node in variables}
     leaves = {node: leaf for leaf, node in enumerate(variables)}
-    exporter, members = Exporter(leaves, len(leaves)), list(units.values())
-    built = diagrams_as_built(terms.graph, roots, budget, runtime, weights, terms.precedents)
-    for index, diagram in built:
-        unit = members[index]
-        place: Mapping[int, int] = {literal: at for at, literal in enumerate(roots[index])}
-        pairs = [terms.nodes[number].data for number in unit]
-        exported = exporter.add(diagram, [(place.get(a), place.get(b)) for a, b in pairs])
-        rows.update(zip(unit, exported, strict=True))
+    exporter = Exporter(leaves, len(leaves))
+    diagrams = build_diagrams(terms.graph, roots, budget, runtime, gauge, terms.precedents)
+    for unit, diagram, pairs in zip(members, diagrams, differences, strict=True):
+        rows.update(zip(unit, exporter.add(diagram, pairs), strict=True))
         for number, (after, _) in zip(unit, pairs, strict=True):
-            sources[number] = Source(diagram, place.get(after), probabilities)
-    table, outputs = exporter.finish([rows[number] for number in chances])
-    return Tape(table, [*probabilities.values(), DROPPED], outputs), sources
+            sources[number] = Source(diagram, after, probabilities)
+    table, ends = exporter.finish([rows[number] for number in chances])
+    return Tape(table, [*probabilities.values(), DROPPED], ends), sources
 
 
 def _steps(
@@ -95,7 +106,7 @@ def _steps(
 
 def _depths(terms: Terms, cone: Sequence[int]) -> dict[int, int]:
     """How many tapes must run, one after another, before each term is known."""
-    feeds_logic = {k.probability for k in terms.graph.keys.values() if isinstance(k, Variable)}
+    feeds_logic = terms.probability_terms()
     depth: dict[int, int] = {}
     staged = False
     for number in cone:

@@ -60,6 +60,8 @@ class Program:
     outputs: Sequence[int]
     signs: Sequence[Signs]
     sources: Mapping[int, Source]
+    #: How much of what was dropped may be true. Anything less than all proves no bound.
+    dropped: Interval = iv.UNIT
 
     def __getstate__(self) -> dict[str, object]:
         # A cluster's workers only run the tapes.
@@ -153,12 +155,12 @@ class Program:
 
     def enclose(self, low: Array, high: Array, nominal: bool = False) -> dict[int, Interval]:
         """The bounds on every term."""
-        known: dict[int, Interval] = {DROPPED: iv.UNIT}
+        known: dict[int, Interval] = {DROPPED: self.dropped}
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if isinstance(step, Stage):
                     leaves = self.gather_ends(known, step.tape.leaves, low.shape[1])
-                    spans = zip(*step.tape.run(leaves), strict=True)
+                    spans = zip(*_ranges(step.tape, leaves), strict=True)
                     known.update(zip(step.numbers, spans, strict=True))
                     continue
                 op, args, data = step.term
@@ -243,6 +245,15 @@ class Program:
             f"'{first.term.op}' is undefined for some of the values that its arguments can take",
             first.where,
         )
+
+
+def _ranges(tape: Tape, leaves: Array) -> Array:
+    """If only what was dropped is open, the two sides of an enclosure are evaluated as points."""
+    if tape.leaves[-1:] != [DROPPED] or not np.array_equal(*leaves[:, :-1]) or tape.sides is None:
+        return tape.run(leaves)
+    sides = tape.sides.run(leaves[:1, :-1])[0].reshape(2, len(tape.outputs), -1)
+    dropped = leaves[:, -1:]
+    return np.sort((1 - dropped) * sides[0] + dropped * sides[1], axis=0)
 
 
 def _ends(value: Value) -> Sequence[Value]:

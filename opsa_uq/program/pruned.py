@@ -31,7 +31,7 @@ class Pruned(NamedTuple):
 def pruned(program: Program, low: Array, high: Array, tolerance: float) -> Pruned:
     """Valid in every one of these boxes. The program itself, if it cannot be made cheaper."""
     stages = [at for at, step in enumerate(program.steps) if isinstance(step, Stage)]
-    if not tolerance > 0 or len(stages) != 1 or len(program.outputs) != 1 or program.thick:
+    if not tolerance > 0 or len(stages) != 1 or len(program.outputs) != 1:
         return Pruned(program)
     stage = program.steps[stages[0]]
     assert isinstance(stage, Stage)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -23,6 +23,7 @@ from opsa_uq.logic.circuit import Indices
 from opsa_uq.logic.diagram import UNDER, Budget, Diagram
 from opsa_uq.logic.related import build_diagrams
 from opsa_uq.program.compile import compile_terms
+from opsa_uq.program.gauges import shares_of_allowed
 from opsa_uq.program.program import Program
 from opsa_uq.program.terms import Terms
 from opsa_uq.runtime import Runtime
@@ -35,6 +36,8 @@ from opsa_uq.tape.tape import Tape
 _COARSEST, _FINEST = 1e-2, 1e-15
 _GROWTH, _SMALLEST_STEP, _TRIES = 2.8, 0.25, 4
 _LARGEST_WEIGHT = 1e200
+# Any event may be the one that fails, so an enclosure takes none to be rarer than this.
+_LEAST_WEIGHT = 1e-3
 
 
 class Addend(NamedTuple):
@@ -135,27 +138,29 @@ class Sensitivity:
         wanted += [*(addend.weight for addend in addends), *others]
         factors = compile_terms(terms, wanted, budget, runtime)
         points = np.zeros(len(terms.graph.args))
-        points[variables] = factors.point()[: len(variables)]
+        values = factors.point()
+        points[variables] = values[: len(variables)]
         members: dict[Hashable, list[int]] = defaultdict(list)
         for at, addend in enumerate(addends):
             members[addend.family].append(at)
         units = [[addends[at].literal for at in own] for own in members.values()]
-        diagrams = build_diagrams(terms.graph, units, budget, runtime, points, terms.precedents)
         leaves = {node: leaf for leaf, node in enumerate(variables)}
         # The last row of the factors spans what a truncated diagram dropped.
         names = [*range(len(variables)), len(factors.outputs)]
+        weights = [[len(variables) + at for at in own] for own in members.values()]
 
-        def family(item: tuple[list[int], Diagram]) -> _Family:
-            own, diagram = item
+        def family(unit: int, diagram: Diagram) -> _Family:
+            count = len(weights[unit])
             exporter = Exporter(leaves, len(leaves), len(diagram.nodes))
-            roots = exporter.add(diagram, [(root, None) for root in range(len(own))])
+            roots = exporter.add(diagram, [(root, None) for root in range(count)])
             rows, outputs = exporter.finish([*roots, *exporter.tests()])
             whole = Tape(rows, names, outputs)
-            tests = whole.only(range(len(own), len(outputs)))
-            weights = [len(variables) + at for at in own]
-            return _Family(whole.only(range(len(own))), weights, tests, diagram)
+            tests = whole.only(range(count, len(outputs)))
+            return _Family(whole.only(range(count)), weights[unit], tests, diagram)
 
-        families = list(runtime.map("", family, zip(members.values(), diagrams, strict=True)))
+        gauge = partial(_Gauge, family, values, points, len(variables), budget)
+        diagrams = build_diagrams(terms.graph, units, budget, runtime, gauge, terms.precedents)
+        families = list(runtime.map("", lambda item: family(*item), enumerate(diagrams)))
         return Sensitivity(variables, factors, not all(x.exact for x in diagrams), families)
 
     def __getstate__(self) -> dict[str, object]:
@@ -269,6 +274,32 @@ class Sensitivity:
             pulls = _times(found, _taken(factors, rows))
             slopes[:, tests.leaves] += _slopes(tests, _taken(factors, tests.leaves), pulls)
         return slopes[:, : len(self.variables)]
+
+
+@dataclass
+class _Gauge:
+    """The answers are the sum, and the sum with each of the first `count` factors at 1 in turn."""
+
+    family: Callable[[int, Diagram], _Family]
+    factors: Array
+    weights: Array
+    count: int
+    budget: Budget
+    least_weight: float = _LEAST_WEIGHT
+
+    def measure(self, unit: int, diagram: Diagram) -> Array:
+        tape, rows, *_ = self.family(unit, diagram)
+        # The first sample takes all that was dropped as false, and the second as true.
+        factors = np.vstack([self.factors[:, None].repeat(2, axis=1), [0, 1]])[None]
+        leaves, weights = _taken(factors, tape.leaves), _taken(factors, rows)
+        changes = np.zeros(factors.shape[1:])
+        changes[tape.leaves] = ((1 - leaves) * _slopes(tape, leaves, weights))[0]
+        total = _times(tape.run(leaves), weights).sum(axis=1)
+        return np.vstack([total, total + changes[: self.count]])
+
+    def widths(self, measures: Sequence[Array]) -> Array:
+        widths = np.ptp(measures, axis=2).T
+        return shares_of_allowed(widths, np.sum(measures, axis=0).mean(axis=1), self.budget)
 
 
 def _within(lever: Lever, place: Mapping[int | None, int]) -> Lever:

@@ -107,6 +107,10 @@ class Terms:
     def key(self, node: int) -> Variable:
         return self.graph.keys[node]  # type: ignore[return-value]
 
+    def probability_terms(self) -> set[int]:
+        """The terms that are the probability of some variable."""
+        return {key.probability for key in self.graph.keys.values() if isinstance(key, Variable)}
+
     def chance(self, after: int, before: int = FALSE, unit: Hashable = None) -> int:
         if after == before or max(after, before) <= TRUE:
             return self.constant(0 if after == before else after - before)

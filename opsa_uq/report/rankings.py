@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from opsa_uq.report.parts import Table, bounds, chance, verdict_column
-from opsa_uq.report.sentences import Record, figure, percent
+from opsa_uq.report.sentences import Record, figure, percent, point_figure
 
 
 def overview(records: Sequence[Record], command: str) -> Table:
@@ -13,7 +13,7 @@ def overview(records: Sequence[Record], command: str) -> Table:
         "event" if command == "screen" else "target": [
             x["failed"][0] if command == "screen" else x["target"] for x in records
         ],
-        "point value": [figure(x["point"], 6) for x in records],
+        "point value": [point_figure(x, "point", 6) for x in records],
     }
     if len({x["quantity"] for x in records}) > 1:
         columns["quantity"] = [x["quantity"] for x in records]
@@ -62,5 +62,7 @@ def importance_table(record: Record) -> Table:
                 [f"  mean, {end}", "", *(figure(x["mean"][end]) for x in measures)]
                 for end in ("lower", "upper")
             ]
-    title = f"{record['target']}: importance ({record['quantity']} {figure(record['point'], 6)})"
+    title = (
+        f"{record['target']}: importance ({record['quantity']} {point_figure(record, 'point', 6)})"
+    )
     return Table(title, ["event", "p", *names], rows)

@@ -29,6 +29,21 @@ def figure(value: float | str | None, digits: int = 3) -> str:
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
 
 
+def point_figure(record: Record, key: str = "point", digits: int = 3) -> str:
+    """A record's `point`, `baseline` or `conditional`, to no more digits than are known."""
+    value, bounds = record.get(key), record.get(f"{key}_bounds")
+    # Dependence also gives `point_bounds`, and the point is then that of independent events.
+    if not bounds or (key == "point" and record.get("method", {}).get("logic") != "enclosure"):
+        return figure(value, digits)
+    value, lower, upper = (float(x) for x in (record[key], bounds["lower"], bounds["upper"]))
+    error = max(upper - value, value - lower)
+    if not 0 < error < abs(value) / 2:
+        return span(lower, upper, min(digits, 2))
+    # The last digit shown is wrong by 3 at most.
+    known = math.floor(math.log10(abs(value))) - round(math.log10(error)) + 1
+    return figure(value, max(min(digits, known), 1))
+
+
 def span(lower: float | str, upper: float | str, digits: int = 3) -> str:
     ends = figure(lower, digits), figure(upper, digits)
     return ends[0] if ends[0] == ends[1] else " to ".join(ends)
@@ -71,7 +86,7 @@ def _at(record: Record) -> str:
 
 
 def _of_risk(record: Record) -> str:
-    name, point = f"{record['quantity']} of {record['target']}", figure(record["point"])
+    name, point = f"{record['quantity']} of {record['target']}", point_figure(record)
     unit = " per year" * (record["quantity"] == "frequency")
     if "cdf" not in record:
         if "point_bounds" in record:
@@ -85,7 +100,7 @@ def _of_risk(record: Record) -> str:
 
 def _of_precursor(record: Record) -> str:
     subject = "the conditional probability" if "initiator" in record else "the risk increase"
-    point = f"its point value is {figure(record['point'])}"
+    point = f"its point value is {point_figure(record)}"
     if record["verdict"] is None:
         return f"No verdict: {subject} was not bounded; {point}."
     if reasons := record.get("withheld"):

@@ -9,7 +9,7 @@ from opsa_uq.report.inputs import input_table, value_table
 from opsa_uq.report.method import method_lines, note_lines
 from opsa_uq.report.parts import ROWS, Part, Table, verdict_column
 from opsa_uq.report.rankings import importance_table, overview
-from opsa_uq.report.sentences import Record, closing, figure, percent, span
+from opsa_uq.report.sentences import Record, closing, figure, percent, point_figure, span
 from opsa_uq.report.width import width_tables
 
 _MEANING = (
@@ -60,7 +60,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
     title = f"{record['target']}: {record['quantity']}" + " per year" * (
         record["quantity"] == "frequency"
     )
-    rows = [["point value", figure(record["point"], 6 if "cdf" in record else 8), ""]]
+    rows = [["point value", point_figure(record, "point", 6 if "cdf" in record else 8), ""]]
     if "verdict" in record:
         changed = ", ".join(record["failed"])
         if "initiator" in record:
@@ -71,7 +71,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
         else:
             title = f"{record['target']}: risk increase from {changed} for {record['duration']:g} h"
         rows += [
-            [f"{name} risk (point)", figure(record[name], 6), ""]
+            [f"{name} risk (point)", point_figure(record, name, 6), ""]
             for name in ("baseline", "conditional")
         ]
     if "stated" in record:
@@ -119,8 +119,10 @@ def _basis(record: Record) -> Iterator[Part]:
 
 def _explanation(record: Record) -> Iterator[Part]:
     if sequences := record.get("sequences"):
+        digits = 2 if record["method"]["logic"] == "enclosure" else 3
         rows = [
-            [x["sequence"], figure(x["point"]), percent(x["share"] or 0)] for x in sequences[:ROWS]
+            [x["sequence"], figure(x["point"], digits), percent(x["share"] or 0)]
+            for x in sequences[:ROWS]
         ]
         yield Table("Leading sequences, at the point values", ["sequence", "value", "share"], rows)
     if record.get("cutsets"):

@@ -11,7 +11,7 @@ from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.jit import kernel
 from opsa_uq.logic.circuit import Indices
 from opsa_uq.tape import forward, gradient, pruning
-from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, TREND, leaf_row
+from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, HIGH, LOW, TEST, TREND, leaf_row
 from opsa_uq.tape.vectors import WIDTH
 
 # More lanes spread the cost of decoding a step, until the live slots leave the cache.
@@ -94,6 +94,15 @@ class Tape:
         first = leaf_row(len(self.leaves))
         rows, outputs, lost = pruning.pruned(self._rows, first, self.outputs, ranges, weights)
         return Tape(rows, self.leaves, outputs).only(range(len(outputs))), lost
+
+    @cached_property
+    def sides(self) -> Tape | None:
+        """The outputs with the last leaf false and then true, if no row but an output tests it."""
+        rows, last = self._rows[self.outputs], len(self.leaves) - 1
+        tests_it = rows[:, TEST] == leaf_row(last)
+        ends = np.concatenate([np.where(tests_it, rows[:, x], self.outputs) for x in (LOW, HIGH)])
+        found = Tape(self._rows, self.leaves, ends).only(range(len(ends)))
+        return found if found.leaves == self.leaves[:last] else None
 
     @cached_property
     def _slots(self) -> tuple[Indices, Indices, int]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from opsa_uq.plugin import format_number
+from opsa_uq.plugin import format_number, format_point
 from opsa_uq_html import target
 from opsa_uq_html.blocks import (
     Block,
@@ -199,7 +199,7 @@ def _importance(records: Sequence[Record]) -> Findings:
     if len(records) > len(leading):
         columns = {
             "Target": [x["target"] for x in records],
-            "#Point value": [format_number(x["point"]) for x in records],
+            "#Point value": [format_point(x) for x in records],
             "Leading events": [" · ".join(e["event"] for e in x["events"][:3]) for x in records],
         }
         sections.append(Section("Every target", [_only_some(), table_of(columns)]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from opsa_uq.plugin import format_number, format_percent
+from opsa_uq.plugin import format_number, format_percent, format_point
 from opsa_uq_html.blocks import (
     Record,
     Table,
@@ -21,7 +21,7 @@ def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: 
     """A row for each record. `names` are the first columns."""
     columns = {
         **{title: list(cells) for title, cells in names.items()},
-        "#Point value": [format_number(x.get("point")) for x in records],
+        "#Point value": [format_point(x) for x in records],
         "#Stated": [format_number(None if "verdict" in x else x.get("stated")) for x in records],
     }
     if any("mean" in x and (not is_fixed(x) or "point_bounds" in x) for x in records):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from opsa_uq.plugin import format_number, format_percent
+from opsa_uq.plugin import format_number, format_percent, format_point
 from opsa_uq_html.blocks import (
     Block,
     Heading,
@@ -150,7 +150,7 @@ def _result(record: Record) -> Iterator[Block]:
         "baseline": "the normal risk",
         "conditional": "the risk in this case",
     }
-    said = [f"{name} is {format_number(record[x])}" for x, name in points.items() if x in record]
+    said = [f"{name} is {format_point(record, x)}" for x, name in points.items() if x in record]
     yield Text(f"At the point values, {'; '.join(said)}.")
     if label := record.get("labels", {}).get(record["target"]):
         yield Text(f"{record['target']}: {label}", "caption")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opsa_uq.plugin import format_number, format_percent, format_range
+from opsa_uq.plugin import format_number, format_percent, format_point, format_range
 from opsa_uq_plots.canvas import BLUE, GREY, INK, PALE, RED, Panel, literal
 from opsa_uq_plots.scale import Scale
 
@@ -115,7 +115,7 @@ def band(record: Record) -> Panel:
         label = f"Mean {format_range(*mean)}"
         axes.plot(scale.clip(mean), [-0.07] * 2, "|-", color=BLUE, lw=4, ms=9, label=label)
         if record.get("point") is not None:
-            x, label = scale.clip(record["point"]), f"Point value {format_number(record['point'])}"
+            x, label = scale.clip(record["point"]), f"Point value {format_point(record)}"
             axes.plot(
                 [x, x], [-0.07, 1.03], "D-", color=INK, mfc="w", lw=0.7, markevery=[0], label=label
             )

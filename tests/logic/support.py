@@ -2,19 +2,26 @@
 
 import csv
 import random
+from functools import partial
 
 import numpy as np
 from lxml import etree
 
 from opsa_uq.logic.diagram import OVER, UNDER, Budget
 from opsa_uq.logic.graph import Graph
+from opsa_uq.logic.related import build_diagrams
 from opsa_uq.logic.search import build_diagram
 from opsa_uq.logic.table import HIGH, LEVEL, LOW
+from opsa_uq.program.gauges import RootsGauge
 from opsa_uq.runtime import Runtime
 
 
 def build(graph, roots, jobs=1, weights=None, **budget):
-    return build_diagram(graph, roots, Budget(**budget), Runtime(jobs=jobs), weights=weights)
+    budget, runtime = Budget(**budget), Runtime(jobs=jobs)
+    if not budget.enclose:
+        return build_diagram(graph, roots, budget, runtime)
+    gauge = partial(RootsGauge, [[1.0] * len(roots)], weights, budget)
+    return build_diagrams(graph, [roots], budget, runtime, gauge, [])[0]
 
 
 def aralia(shared_data, name):

@@ -24,6 +24,8 @@ def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
     rng, informative = np.random.default_rng(0), 0
     for seed in range(150):
         monkeypatch.setattr(enclosure, "_MOST_DECADES", seed % 3)
+        monkeypatch.setattr(enclosure, "_LONGEST_STRIDE", 1)
+        monkeypatch.setattr(enclosure, "_FEW_VARIABLES", 20 * (seed % 2))
         graph, roots, tables = random_formula(seed, most_variables=10, most_gates=30)
         weights = rng.choice([0, 1e-4, 0.01, 0.01, 0.1, 0.3, 1, np.nan], len(graph.args))
         budget = {"node_limit": int(rng.choice([1, 50, 1000])), "evaluations": 10 ** (seed % 10)}
@@ -40,7 +42,7 @@ def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
 def test_a_larger_limit_narrows_the_enclosure_of_a_known_value(shared_data, name):
     truth, widths = aralia_expected(shared_data)[name][0], []
     for limit in (200, 2000, 50_000):
-        lower, upper = bounds_at(*aralia(shared_data, name), 0.01, node_limit=limit)
+        lower, upper = bounds_at(*aralia(shared_data, name), 0.01, node_limit=limit, tolerance=1e-9)
         # The table has twelve digits.
         assert lower <= truth * (1 + 1e-11)
         assert upper >= truth * (1 - 1e-11)
@@ -58,7 +60,8 @@ def test_the_tree_of_unknown_value_is_enclosed_with_a_sixteenth_of_the_usual_lim
 
 def test_threads_do_not_change_an_enclosure(shared_data):
     graph, roots = aralia(shared_data, "cea9601")
-    one, two = (build(graph, roots, jobs=n, enclose=True, node_limit=100_000) for n in (1, 2))
+    budget = {"weights": np.full(len(graph.args), 0.01), "enclose": True, "node_limit": 100_000}
+    one, two = (build(graph, roots, jobs=n, **budget) for n in (1, 2))
     assert not one.exact
     assert np.array_equal(one.nodes[:, :3], two.nodes[:, :3])
     with pytest.raises(LimitError, match="exact diagram"):

@@ -15,7 +15,7 @@ from engine import brute
 from opsa_uq import jit
 from opsa_uq.cli.commands import cli
 from opsa_uq.jit import uncompiled
-from opsa_uq.logic import enclosure, race, sifting
+from opsa_uq.logic import narrowing, race, sifting
 from opsa_uq.plugin import normal_score
 from opsa_uq.propagate.levels import Levels
 
@@ -63,7 +63,7 @@ def test_random_logic_is_the_same_when_raced_sifted_and_truncated(tmp_path, monk
     monkeypatch.setattr(race, "_SHORTEST_SLICE", 4)
     monkeypatch.setattr(sifting, "_FEWEST_NODE_EVALUATIONS", 0)
     monkeypatch.setattr(sifting, "_FEWEST_EVALUATIONS", 0)
-    monkeypatch.setattr(enclosure, "_FREE_PAIRS", 2000)
+    monkeypatch.setattr(narrowing, "_FREE_PAIRS", 2000)
     rng = np.random.default_rng(seed)
     names = [f"e{at}" for at in range(14)]
     votes = {f"g{at}": ("atleast", 3, *rng.choice(names, 6, replace=False)) for at in range(6)}

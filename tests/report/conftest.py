@@ -87,6 +87,9 @@ def analyses(model_file, pytestconfig, tmp_path_factory):
             model, "PUMP", "72h", readings=True, drivers=1, **few
         ),
         "sequences": lambda: opsa_uq.precursor(plant, "AFW-TDP-FS", "72h", **few),
+        "enclosed": lambda: opsa_uq.precursor(
+            plant, "AFW-TDP-FS", "72h", targets="total", node_limit=30, **few
+        ),
         "initiator": lambda: opsa_uq.precursor(plant, initiator="LOOP", targets="total", **few),
         "project": lambda: opsa_uq.precursor(
             project, "PUMP", "1h", cause="potential-ccf", thresholds=[0.1, 1e-6]
