@@ -137,6 +137,62 @@ class Judgement(Inline, kw_only=True):
         return self.verdict == "undecided" and self.withheld is UNSET
 
 
+class Derived(Struct, kw_only=True):
+    """A value that changed because another did, at the point values."""
+
+    name: str
+    relation: Literal["common-cause", "computed", "exchanged"]
+    normal: float
+    new: float
+
+
+class Recovery(Struct, kw_only=True):
+    """An event that a rule adds to cut sets of a failed event, and so a credit that it keeps."""
+
+    name: str
+    probability: float
+
+
+class Changed(Struct, kw_only=True):
+    """One condition, at the point values. Times are in hours."""
+
+    name: str
+    kind: Literal["failed", "degraded", "set", "scaled", "house", "happened"]
+    #: probability, frequency, rate or value. A house event's is state, with 1 for true.
+    quantity: str
+    #: None where the model has no one number for it.
+    normal: float | None
+    new: float | None
+    factor: float | UnsetType = UNSET
+    cause: str | UnsetType = UNSET
+    start: float | UnsetType = UNSET
+    duration: float | UnsetType = UNSET
+    #: The least and the most that an uncertain duration can be.
+    duration_bounds: Ends | UnsetType = UNSET
+    #: In ISO 8601, where a schedule gave dates.
+    start_date: str | UnsetType = UNSET
+    end_date: str | UnsetType = UNSET
+    recoverable: bool = True
+    derived: list[Derived] = field(default_factory=list)
+    recovery: list[Recovery] = field(default_factory=list)
+
+
+class Configuration(Struct, kw_only=True):
+    """A stretch of time with the same conditions, at the point values. Times are in hours."""
+
+    start: float
+    end: float
+    start_date: str | UnsetType = UNSET
+    end_date: str | UnsetType = UNSET
+    #: Empty between two outages.
+    conditions: list[str]
+    #: The target's value meanwhile, in the unit of the baseline.
+    risk: float
+    #: What this stretch adds, and what all have added by its end.
+    increase: float
+    cumulative: float
+
+
 class KnownInputs(Struct):
     name: str
     inputs: list[str]
@@ -223,6 +279,7 @@ class Risk(Struct, kw_only=True):
     """A target's risk or, with a judgement, the increase in it."""
 
     target: str
+    case: str | UnsetType = UNSET
     quantity: str
     point: float
     point_bounds: Ends | UnsetType = UNSET
@@ -234,6 +291,8 @@ class Risk(Struct, kw_only=True):
     baseline_bounds: Ends | UnsetType = UNSET
     conditional_bounds: Ends | UnsetType = UNSET
     judgement: Judgement | UnsetType = UNSET
+    changes: list[Changed] | UnsetType = UNSET
+    configurations: list[Configuration] | UnsetType = UNSET
     bounded: bool | UnsetType = UNSET
     sequences: list[SequenceShare] | UnsetType = UNSET
     cutsets: list[CutSet] | UnsetType = UNSET
