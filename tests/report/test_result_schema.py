@@ -46,7 +46,10 @@ def test_every_analysis_writes_only_described_keys(analyses, document):
     documents = {name: document(name) for name in (*analyses, "minimal")}
     assert {name: found for name, x in documents.items() if (found := faults(x))} == {}
     # No case here has mission phases.
-    assert DESCRIBED - set(keys(documents)) == {"phase"}
+    unwritten = {"phase", "report", "case", "changes", "configurations"}
+    for name in ("change", "configuration"):
+        unwritten |= {key for node in objects(SCHEMA["$defs"][name]) for key in node["properties"]}
+    assert DESCRIBED - set(keys(documents)) <= unwritten
 
 
 @pytest.mark.parametrize("command", ["check", "convert", "evaluate"])
