@@ -173,6 +173,8 @@ class Branch:
 
     instructions: tuple[Instruction, ...] = ()
     functional_event: str = ""
+    #: The description of that functional event.
+    function: str = ""
     paths: tuple[tuple[str, Branch], ...] = ()
     sequence: str | None = None
     branch: str | None = None
@@ -237,6 +239,10 @@ class Model:
     # Groups are flattened: to initiators' names, and to (initiator, sequence) pairs.
     initiator_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     consequences: Mapping[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    # The description of each consequence, and of each group of either kind. It may be empty.
+    consequence_labels: Mapping[str, str] = field(default_factory=dict)
+    consequence_group_labels: Mapping[str, str] = field(default_factory=dict)
+    initiator_group_labels: Mapping[str, str] = field(default_factory=dict)
     alignments: Mapping[str, Alignment] = field(default_factory=dict)
     # Gates read from a cut-set list, which may have been truncated.
     cut_set_lists: frozenset[str] = frozenset()

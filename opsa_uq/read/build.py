@@ -109,6 +109,9 @@ def build(
         initiators=initiators.initiators,
         initiator_groups=initiators.groups,
         consequences=initiators.consequences,
+        consequence_labels=_labels(names, "consequence"),
+        consequence_group_labels=_labels(names, "consequence-group"),
+        initiator_group_labels=_labels(names, "initiating-event-group"),
         alignments=trees.alignments,
         cut_set_lists=_cut_set_lists(names),
         top_gates=tuple(s.name for s, node, _ in names.of("gate") if node.switch(grammar.TOP)),
@@ -121,6 +124,10 @@ def build(
     growth.check_copies(model, terms.counted)
     growth.check_paths(model, trees)
     return model, reading
+
+
+def _labels(names: Names, kind: str) -> dict[str, str]:
+    return {symbol.name: node.label for symbol, node, _ in names.of(kind)}
 
 
 def _with_one_target(substitution: Node) -> Iterator[Node]:

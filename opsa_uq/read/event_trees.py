@@ -94,7 +94,8 @@ class EventTrees:
         *steps, end = node.children
         instructions = self.instructions(steps, owner)
         if end.tag == "fork":
-            event = self.names.resolve(end, "functional-event", scope, "functional-event").name
+            function = self.names.resolve(end, "functional-event", scope, "functional-event")
+            event = function.name
             paths: dict[str, Branch] = {}
             for path in end.all_of("path"):
                 if path["state"] in paths:
@@ -102,7 +103,10 @@ class EventTrees:
                 paths[path["state"]] = self._branch(path, scope, owner)
             self._states[event].update(paths)
             return Branch(
-                instructions=instructions, functional_event=event, paths=tuple(paths.items())
+                instructions=instructions,
+                functional_event=event,
+                function=self.names.node(function).label,
+                paths=tuple(paths.items()),
             )
         self.leads_to[owner].append(end)
         if end.tag == "branch":

@@ -17,16 +17,18 @@ if TYPE_CHECKING:
 _READ = "FTL BEI SQL CSI BED BER BEC FAA FTA FTD GTD ETA ETD ESD SQA SQD FAY ETY SQY FAS FTY ETR"
 #: Drawn event trees and partition rules, which only say what else is missing.
 _CONSULTED = "ETL FAP ETP SQP"
+#: Groups of event trees, by which a result is broken down.
+_GROUPS = "EGI EGD"
 #: These are large, and are read only in place of logic.
 CUT_SETS = ("SQC", "ESC", "FTC")
 #: Notes and categories, none of which changes a number.
 _PASSED_OVER = (
-    "BEA BECAT BECATW BECW BEDA BEG BEH BEMD BEMDA BEMT BEN BERN BERW BET CSA CSD EGD EGI ESI EST "
+    "BEA BECAT BECATW BECW BEDA BEG BEH BEMD BEMDA BEMT BEN BERN BERW BET CSA CSD ESI EST "
     "ETG ETT FAC FAD FAL FAO FAT FAU FTT GTA HIA HID HII MTD PHD SQT"
 )
 READ = frozenset(_READ.split())
-_AT_ONCE = READ.union(_CONSULTED.split())
-_KINDS = f"ZIP MARD {_READ} {_CONSULTED} {' '.join(CUT_SETS)} {_PASSED_OVER}".split()
+_AT_ONCE = READ.union(_CONSULTED.split(), _GROUPS.split())
+_KINDS = f"ZIP MARD {_READ} {_CONSULTED} {_GROUPS} {' '.join(CUT_SETS)} {_PASSED_OVER}".split()
 ENDINGS = tuple(f".{kind.lower()}" for kind in _KINDS)
 #: One of these makes a zip a part of a project. Other programs write .SQL too.
 _TELLING = (READ - {"SQL"}).union(CUT_SETS, ["MARD", "ETL"])

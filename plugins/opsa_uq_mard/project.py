@@ -39,7 +39,7 @@ RULE_FILES = {
     "FTY": ("fault tree",),
 }
 #: How many fields follow a description, the project's name included.
-_AFTER_DESCRIPTION = {"BED": 1, "FTD": 3, "GTD": 2, "ETD": 2, "ESD": 2, "SQD": 2}
+_AFTER_DESCRIPTION = {"BED": 1, "FTD": 3, "GTD": 2, "ETD": 2, "ESD": 2, "SQD": 2, "EGD": 1}
 _RESULTS = "Cuts, Events, UdValues, Def Flags, Used Flags"
 _FTA = f"Name, Level, Mission, MinCut, Def ProCut, Used ProCut, Sample, Seed, Siz, Sys, {_RESULTS}"
 _SQA = f"Name, End State Name, MinCut, Mission, ProCut, Sample, Seed, Siz, {_RESULTS}"
@@ -129,6 +129,13 @@ class Project:
             return f"{what} is not in {some(file.path.name for file in found)}"
         stem = next((x.path.name.rpartition(".")[0] for x in self.files["BEI"]), "the project's ")
         return f"{what} needs the file {stem}.{kind}, which the export lacks"
+
+    def tree_groups(self) -> Iterator[tuple[str, set[str], Location]]:
+        """Each group's name and event trees."""
+        for block in self._blocks("EGI"):
+            for line in block.lines:
+                name, *trees = line.fields()
+                yield line.name(name), {tree.upper() for tree in trees}, line.where
 
     def group_of(self, key: str) -> CommonCause | None:
         """That of a common-cause event, or of a compound event that is one."""

@@ -145,11 +145,11 @@ class _Translation:
             add_term(element, value.term)
         for substitution in self._rules.substitutions:
             self._substitution(substitution)
-        own = {"uq-mission-time": repr(project.mission)} if values.uses_mission else {}
+        self._write_groups()
+        own = {"uq-mission-time": repr(project.mission)}
         if project.doubts:
             own["uq-doubts"] = json.dumps(project.doubts)
-        if own:
-            add_attributes(self._documents.root(project.where.file), own)
+        add_attributes(self._documents.root(project.where.file), own)
 
     def _define(self, kind: str, value: Value, attributes: dict[str, str]) -> _Element:
         return self._documents.define(kind, value.name, value.where, value.label, attributes)
@@ -309,6 +309,26 @@ class _Translation:
             group = self._documents.define("consequence-group", name + suffix, where, label)
             for member in members:
                 SubElement(group, "consequence", name=member)
+
+    def _write_groups(self) -> None:
+        """SAPHIRE groups event trees, and MEF their initiators."""
+        project = self._project
+        trees_of = {
+            initiator.event.name: {path.record.tree.upper() for path in initiator.paths}
+            for initiator in self._sequences.initiators.values()
+        }
+        self._taken |= {name.upper() for name in self._values.parameters}
+        for name, trees, where in project.tree_groups():
+            members = [initiator for initiator, own in trees_of.items() if own & trees]
+            if not all(trees_of[member] <= trees for member in members):
+                message = "these groups are left out, as they have only some trees of an initiator"
+                project.remark(message, name, where)
+            elif members:
+                label = project.descriptions.get(("EGD", name.upper()), "")
+                own = self._unique(name + "-GROUP" * (name.upper() in self._taken))
+                group = self._documents.define("initiating-event-group", own, where, label)
+                for member in members:
+                    SubElement(group, "initiating-event", name=member)
 
     def _substitution(self, rule: Substitution) -> None:
         attributes = {"uq-step": str(rule.step)}

@@ -53,7 +53,6 @@ class Values:
     def __init__(self, project: Project) -> None:
         self._project = project
         self.parameters: dict[str, Value] = {}
-        self.uses_mission = False
         self._values: dict[str, Value] = {}
         self._open: list[str] = []
         self._named: dict[Term, Term] = {}
@@ -278,7 +277,7 @@ class Values:
             )
         time = number(1.0 if kind in ("6", "7") else self._needed(event, event.mission, "Mission"))
         if not time.value:
-            time, self.uses_mission = Term("system-mission-time", self._project.mission), True
+            time = Term("system-mission-time", self._project.mission)
         tau = 0.0 if kind in ("2", "3") else self._needed(event, event.tau, "Tau")
         if not event.rate:
             self._remark_empty(event, "Lambda")
