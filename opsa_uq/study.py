@@ -10,7 +10,7 @@ import numpy as np
 
 from opsa_uq.errors import Location
 from opsa_uq.hooks.uncertainty import Uncertainty
-from opsa_uq.model import Definition, Expression, Model
+from opsa_uq.model import BasicEvent, Definition, Expression, Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +65,11 @@ class Subject:
     deviate: Mapping[str, Any] | None = None
     #: Whether it took a `Portion`. Then `entry` has only what the sources added to that.
     allocated: bool = False
+
+    @property
+    def is_initiator(self) -> bool:
+        """Whether it is a basic event that stands for an initiating event."""
+        return isinstance(self.definition, BasicEvent) and self.definition.is_initiator
 
 
 def aliased(subject: Subject) -> str | None:

@@ -74,6 +74,7 @@ def load(
     ccf_testing: str | None = None,
     include_dirs: PathName | Iterable[PathName] = (),
     skip_extra_rows: bool = False,
+    frequency: str | Iterable[str] = (),
 ) -> Model:
     """Read the files and folders that make one model, and attach what is known about its numbers.
 
@@ -93,6 +94,7 @@ def load(
         "ccf_testing": ccf_testing,
         "include_dirs": _several(include_dirs),
         "skip_extra_rows": skip_extra_rows or None,
+        "frequency": _several(frequency),
     }
     given: dict[str, Any] = {
         name: value for name, value in chosen.items() if value not in (None, [])
@@ -103,7 +105,7 @@ def load(
         ignore=[name for name in given.get("uncertainty", ()) if isinstance(name, str)],
         **{
             name: given[name]
-            for name in ("histogram", "ccf_testing", "include_dirs")
+            for name in ("histogram", "ccf_testing", "include_dirs", "frequency")
             if name in given
         },
     )

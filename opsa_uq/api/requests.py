@@ -61,6 +61,9 @@ class Request:
             raise TypeError(
                 f"{command}() has no argument '{name}'{suggestion(name, [*known, *own])}"
             )
+        if loaded := model._given.get("frequency"):
+            both = dict.fromkeys((*loaded, *listed(options.get("frequency"))))
+            options = {**options, "frequency": list(both)}
         rest = dict(options)
         checked = Options.checked(rest)
         jobs = (
@@ -94,7 +97,8 @@ class Request:
         """The study's conditions and the call's. `timing` is from `timing_of`."""
         job, model = self.job, self.job.study.model
         refuse_constraints(job)
-        in_a_gate = job.options.frequency and initiator in (*model.basic_events, *model.gates)
+        is_named = job.options.frequency or any(x.is_initiator for x in job.study.subjects)
+        in_a_gate = is_named and initiator in (*model.basic_events, *model.gates)
         if initiator is not None and initiator not in model.initiators and not in_a_gate:
             raise InputError(
                 f"there is no initiating event '{initiator}'"

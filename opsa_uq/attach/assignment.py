@@ -12,6 +12,7 @@ from opsa_uq.attach.defaults import DEFAULT, Default, choose_subjects, passed_ov
 from opsa_uq.attach.entry_matching import Claim, only_gives_value
 from opsa_uq.attach.entry_to_input import Builder
 from opsa_uq.attach.expressions import SETTING, constant, fold
+from opsa_uq.attach.frequencies import is_above_one, may_be_frequency
 from opsa_uq.attach.moved_values import MovedValues
 from opsa_uq.attach.plugin_checks import check_point
 from opsa_uq.attach.point_values import PointValues
@@ -86,6 +87,9 @@ class Assignment:
                 subject.deviate = plain[1]
         if claim is not None:
             self._places[subject] = claim.record.where
+            # An analysis refuses it, unless its --frequency names it.
+            if is_above_one(claim.record) and may_be_frequency(self.survey.model, subject):
+                subject.quantity = "frequency"
         if claim is not None and not claim.record.keys.keys().isdisjoint(RATE_KEYS):
             self._settle_rate(subject, claim)
             return

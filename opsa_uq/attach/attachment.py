@@ -15,6 +15,7 @@ from opsa_uq.attach.assignment import Assignment
 from opsa_uq.attach.defaults import Default
 from opsa_uq.attach.entry_matching import Matcher
 from opsa_uq.attach.entry_to_input import Builder
+from opsa_uq.attach.frequencies import with_initiators
 from opsa_uq.attach.relaxing import relaxed
 from opsa_uq.attach.study_tables import add_tables, stated_priors
 from opsa_uq.attach.subjects import Survey
@@ -78,6 +79,16 @@ class Attachment:
             self._mission_time = hours(mission_time, "the mission time")
             if not survey.has_mission_time():
                 self._notices.warn("--mission-time has no effect, as the model does not use it")
+        if not model.event_trees:
+            self._find_initiators()
+
+    def _find_initiators(self) -> None:
+        """In a list or a fault tree, a data book's units may say which events are initiators."""
+        matcher = Matcher(self._survey, self._registry, Notices(), True, self._mission_time)
+        names = [name for source in self._read for name in matcher.frequencies(source)]
+        model = with_initiators(self.model, names) if names else self.model
+        if model is not self.model:
+            self.model, self._survey = model, Survey(model)
 
     def priors(self) -> list[SystemPrior]:
         return stated_priors(self.model, self._read, Builder(self._registry, Notices()))

@@ -10,6 +10,7 @@ from fnmatch import translate
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeGuard
 
+from opsa_uq.attach.frequencies import may_be_frequency
 from opsa_uq.attach.near_names import NearNames
 from opsa_uq.attach.rates import RATE_KEYS, Targets
 from opsa_uq.attach.subjects import Survey
@@ -108,6 +109,12 @@ class Matcher:
                         self._notices.about(subject.name, message, entry.record.where)
                     named[subject] = entry
                 self._claim(subject, entry, by_glob)
+
+    def frequencies(self, source: Source) -> list[str]:
+        """The events that could be initiators, and whose rows have a frequency's unit."""
+        rows = (entry for entry in source.entries if _is_row(entry) and entry.is_per_time)
+        found = (subject for row in rows for subject in self._find(row)[0])
+        return [x.definition.name for x in found if may_be_frequency(self._survey.model, x)]
 
     def _read(self, row: BookRow, subject: Subject) -> tuple[Subject, Entry]:
         """A row's entry and its subject, which may be the parameter that holds an event's rate."""

@@ -103,7 +103,8 @@ class Survey:
         model = self.model
         for event in model.basic_events.values():
             if event.name not in self.members:
-                yield subject("basic-event", event, "probability", event.expression)
+                quantity = "frequency" if event.is_initiator else "probability"
+                yield subject("basic-event", event, quantity, event.expression)
         for parameter in model.parameters.values():
             yield subject("parameter", parameter, "value", parameter.expression)
         for initiator in model.initiators.values():

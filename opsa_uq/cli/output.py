@@ -29,6 +29,8 @@ def deliver(
     outputs: Sequence[Path] = arguments.pop("outputs", ())
     as_json, paths = arguments.pop("as_json", False), arguments.pop("paths")
     loading = {name: arguments.pop(name) for name in LOADING}
+    # Reading needs it too, since a frequency may exceed 1.
+    loading["frequency"] = arguments.pop("frequency", ())
 
     def work() -> tuple[Model, Results, dict[Path, bytes], list[str]]:
         registry = installed()

@@ -25,5 +25,6 @@ def to_mef(source: Source, study: Study | None = None) -> bytes:
         for subject in study.subjects
         if subject.type == "basic-event" and subject.expression is None
         if subject.entry is not None and subject.point is not None and not subject.allocated
+        if subject.point <= 1 or subject.is_initiator
     }
     return Layout(source, attributes_for(study), values).serialise()

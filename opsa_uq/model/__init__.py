@@ -89,6 +89,8 @@ class BasicEvent(Definition):
     common_cause: CommonCause | None = None
     #: Whether the exporting tool says that its value is a yearly frequency.
     is_yearly: bool = False
+    #: Whether it is an initiating event in a fault tree or a list, as if `--frequency` named it.
+    is_initiator: bool = False
     #: The time over which it may fail, where the exporting tool says and the expression does not.
     hours: float | None = None
     #: For an event that keeps a stored value, the events that the exporting tool computes it from.

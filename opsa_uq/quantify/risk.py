@@ -69,6 +69,9 @@ class Quantifier:
         self.notes = self.reading.notes
         self.happened, self.units = happened, Units(study, frequencies)
         self._frequencies = frequencies
+        if self.reading.above_one:
+            gates = map(Reference, self.units.stated & self.model.gates.keys())
+            self.reading.initiating = set(self.units.stated_events) - events_in(self.model, gates)
         #: The graph's nodes under a happened initiator whose probability divides some weight.
         self.divided_by: set[int] = set()
         self._initiators = dict(self._starting_points())

@@ -59,6 +59,13 @@ class Reading:
         self.group_of = {
             m: group for group in self.model.ccf_groups.values() for m in group.members
         }
+        #: The basic events whose values can only be frequencies, and those that are taken as such.
+        self.above_one = {
+            x.definition.name: x.point
+            for x in study.subjects
+            if x.type == "basic-event" and x.quantity == "frequency" and x.point and x.point > 1
+        }
+        self.initiating: set[str] = set()
         self.causes = cache(ccf.causes)
         #: Whether a large group needs an event for each cause; if not, its failures are counted.
         self.each_cause = False
@@ -275,7 +282,16 @@ class Scope:
                 literals.append(reading.variable(name, terms.constant(0), copy))
             return self._graph.any_of(literals)
         source = setting or self._model.basic_events[name]
-        if source.expression is not None:
+        if name in reading.above_one:
+            if name not in reading.initiating:
+                raise InputError(
+                    f"'{name}' is {reading.above_one[name]:g}, but a probability cannot be above "
+                    "1. If it is a yearly frequency, name every initiating event with --frequency",
+                    source.where,
+                )
+            # Its frequency weighs the logic with it true, so here only its place matters.
+            probability = terms.constant(0.5)
+        elif source.expression is not None:
             scope = self._before(setting) if setting else self
             probability = self._probability(scope.term(source.expression), name, source.where)
         elif reading.need_values:

@@ -31,7 +31,7 @@ class Units:
         model = study.model
         known = [*model.initiators, *model.basic_events, *model.gates, *model.parameters]
         #: What the user says is an initiating event's yearly frequency.
-        self.stated: set[str] = set()
+        self.stated = {name for name, event in model.basic_events.items() if event.is_initiator}
         for pattern in frequencies:
             if not (names := matching(pattern, known)):
                 raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
@@ -42,11 +42,12 @@ def read_model(
     ccf_testing: str | None = None,
     include_dirs: Iterable[PathName] = (),
     ignore: Iterable[PathName] = (),
+    frequency: Sequence[str] = (),
 ) -> Source:
     """Read the files, folders and mappings of gates that together make one model.
 
     An include may reach the folders of `paths` and `include_dirs`. Files in `ignore` are not taken
-    from a folder.
+    from a folder. `frequency` has the names and globs of `--frequency`.
     """
     from opsa_uq.read import files
     from opsa_uq.read.build import build
@@ -68,7 +69,7 @@ def read_model(
         includes = Includes([*selection.folders, *allowed], warnings.append)
         documents, read = read_documents(selection, registry, includes, warnings.append)
         files.report_skipped(selection, read, registry, warnings.append)
-        model, histogram = build(documents, histogram, ccf_testing, warnings.append)
+        model, histogram = build(documents, histogram, ccf_testing, warnings.append, frequency)
     if allowed and not includes.files:
         warnings.append("--include-dir has no effect, as the model includes no file")
     digests = {str(path): files.sha256(path) for path in read}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from fnmatch import fnmatchcase
 
 from opsa_uq.errors import InputError, Location
 from opsa_uq.model import BasicEvent, CcfGroup, Gate, HouseEvent, Model, Parameter
@@ -20,6 +21,9 @@ from opsa_uq.read.terms import Terms
 from opsa_uq.read.units import warn_of_mixed_units
 from opsa_uq.read.written_out import fold_back
 
+_OF_BASIC_EVENTS = (
+    grammar.COMMON_CAUSE, grammar.YEARLY, grammar.HOURS, grammar.INITIATOR, grammar.PARTS,
+)  # fmt: skip
 _CCF_TESTING = ("non-staggered", "staggered")
 
 
@@ -28,6 +32,7 @@ def build(
     histogram: str | None,
     ccf_testing: str | None,
     warn: Callable[[str], None],
+    frequency: Sequence[str] = (),
 ) -> tuple[Model, str]:
     """The model, and how its histograms were read, which its own attribute may say."""
     notes = [item for document in documents for item in document.attribute_nodes()]
@@ -79,7 +84,7 @@ def build(
     frequencies = Frequencies(terms)
     initiators = Initiators(trees, frequencies)
     # Basic events come last, since any reference may have declared one.
-    basic_events = _basic_events(terms, members)
+    basic_events = _basic_events(terms, members, frequency)
 
     order = dependency_order(terms.uses)
     trees.check()
@@ -160,24 +165,32 @@ def _check_option(
         raise InputError(f"{name} must be {' or '.join(choices)}, not '{value}'", where)
 
 
-def _basic_events(terms: Terms, members: dict[Symbol, Symbol]) -> dict[str, BasicEvent]:
+def _basic_events(
+    terms: Terms, members: dict[Symbol, Symbol], frequency: Sequence[str]
+) -> dict[str, BasicEvent]:
     events = {}
+    has_trees = bool(terms.names.defined["event-tree"])
     for symbol, node, scope in terms.names.of("basic-event"):
-        expression = None
-        if node.children:
+        expression, is_initiator = None, node.switch(grammar.INITIATOR)
+        if is_initiator and (has_trees or symbol in members):
+            raise node.error(
+                f"'{symbol.name}' is an initiating event of a fault tree or a list, so it cannot "
+                "be in a common-cause group, or in a model with event trees"
+            )
+        if frequency and not has_trees and symbol not in members:
+            # An event that is no more than a parameter is named with it.
+            names = [symbol.name, *(x["name"] for x in node.children if x.tag == "parameter")]
+            is_initiator |= any(x == y or fnmatchcase(x, y) for x in names for y in frequency)
+        if node.children and is_initiator:
+            expression = terms.expression_in(node, scope)
+        elif node.children:
             expression = terms.probability_in(node, scope, f"the basic event '{symbol.name}'")
         events[symbol.name] = BasicEvent(
-            **described(
-                node,
-                symbol.name,
-                grammar.COMMON_CAUSE,
-                grammar.YEARLY,
-                grammar.HOURS,
-                grammar.PARTS,
-            ),
+            **described(node, symbol.name, *_OF_BASIC_EVENTS),
             expression=None if symbol in members else expression,
             common_cause=carried.common_cause(node),
             hours=carried.amount(node, grammar.HOURS),
+            is_initiator=is_initiator,
             is_yearly=node.switch(grammar.YEARLY),
             parts=carried.texts(node.attribute_nodes(), grammar.PARTS),
         )

@@ -60,12 +60,13 @@ CONVOLUTION = "uq-convolution"
 YEARLY = "uq-yearly"
 HOURS = "uq-hours"
 COMMON_CAUSE = "uq-common-cause"
+INITIATOR = "uq-initiator"
 PARTS = "uq-parts"
 DOUBTS = "uq-doubts"
 PLACE = ("uq-in-initiator", "uq-in-sequence", "uq-in-gate")
 STRUCTURAL = (
     NAME, FLAG_OF, FREQUENCY_OF, CUT_SET_LIST, HISTOGRAM, STAGGERED, STATED, STEP, COMMON_CAUSE,
-    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, HOURS, PARTS, DOUBTS, *PLACE,
+    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, HOURS, INITIATOR, PARTS, DOUBTS, *PLACE,
 )  # fmt: skip
 
 _LEAVES = {

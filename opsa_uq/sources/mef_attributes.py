@@ -25,11 +25,14 @@ def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
     They replace every `uq-` attribute in the model's `attributes`. The structural ones, such as
     `uq-name`, are the reader's and never reach the model.
     """
-    carried = {}
+    carried: dict[tuple[str, str], dict[str, str]] = {}
     for subject in study.subjects:
         if subject.entry is not None:
             keys = {"kind": None, **subject.entry, "group": subject.group}
             carried[subject.type, subject.definition.name] = _written(keys, f"'{subject.name}'")
+        if subject.is_initiator:
+            own = carried.setdefault((subject.type, subject.definition.name), {})
+            own[f"{PREFIX}initiator"] = "true"
     settings = {
         "epistemic": study.epistemic,
         "objective-default": study.objective_default,

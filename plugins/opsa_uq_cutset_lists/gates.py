@@ -22,6 +22,12 @@ class CutSet(NamedTuple):
     line: int
 
 
+def initiator(name: str, line: int) -> _Element:
+    event = Element("define-basic-event", {"name": name, "uq-line": str(line)})
+    SubElement(SubElement(event, "attributes"), "attribute", name="uq-initiator", value="true")
+    return event
+
+
 def list_gate(name: str, cut_sets: Sequence[CutSet], line: int) -> _Element:
     """No cut set at all is false, and an empty one is true."""
     gate = Element("define-gate", {"name": name, "uq-line": str(line)})

@@ -34,6 +34,8 @@ class Table:
         self._defined = defined
         self._warn = warn
         self._events = EventReader(file, defined, warn)
+        #: Those of a column of initiating events, with the first line of each.
+        self.initiators: dict[str, int] = {}
 
     def cut_sets(self, rows: Sequence[Row], place: int | None) -> list[tuple[str, CutSet]]:
         """Each cut set beside its target's name, or "". The header is at `place`."""
@@ -138,7 +140,12 @@ class Table:
             events.append(after)
         for column in columns(header.keys, _FACTOR):
             names = {row.cell(column) for row in rows} - {*FILLERS}
-            if names and all(map(self._events.is_defined, names)):
+            is_start = not header.keys[column].startswith("recovery")
+            if is_start and names and not any(map(self._events.is_defined, names)):
+                lines = {row.cell(column): row.number for row in reversed(rows)}
+                self.initiators |= {str(name): lines[name] for name in sorted(names)}
+                events.insert(0, column)
+            elif names and all(map(self._events.is_defined, names)):
                 self._warn(
                     f"{self._file}: '{header.title(column)}' is read as a part of the cut set"
                 )

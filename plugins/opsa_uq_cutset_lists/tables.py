@@ -10,7 +10,7 @@ from lxml.etree import Element, _Element
 
 from opsa_uq.plugin import InputError, Location, read_table
 from opsa_uq_cutset_lists.events import CONTROL
-from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, list_gate
+from opsa_uq_cutset_lists.gates import CONDITIONAL, PARTIAL, CutSet, initiator, list_gate
 from opsa_uq_cutset_lists.headers import Row, find_header
 from opsa_uq_cutset_lists.rows import Table
 from opsa_uq_cutset_lists.trees import elements
@@ -42,8 +42,9 @@ def read_all(
         if tables
     }
     roots = elements.to_mef(parts, defined, warn)
+    initiators: set[str] = set()
     return [
-        (path, roots[path] if path in roots else _lists(path, sheets, warn, names))
+        (path, roots[path] if path in roots else _lists(path, sheets, warn, names, initiators))
         for path, sheets in books.items()
     ]
 
@@ -61,8 +62,13 @@ def _gate_tables(
 
 
 def _lists(
-    path: Path, sheets: dict[str, list[Row]], warn: Callable[[str], None], defined: Set[str]
+    path: Path,
+    sheets: dict[str, list[Row]],
+    warn: Callable[[str], None],
+    defined: Set[str],
+    initiators: set[str],
 ) -> _Element:
+    """`initiators` are those that earlier lists have defined, and gain this one's."""
     headers = {sheet: find_header(rows, defined) for sheet, rows in sheets.items()}
     chosen = [sheet for sheet, header in headers.items() if header is not None] or list(sheets)
     if not sheets or (len(chosen) > 1 and headers[chosen[0]] is None):
@@ -73,15 +79,18 @@ def _lists(
         )
     if others := [sheet for sheet in sheets if sheet not in chosen]:
         warn(f"{path}: sheets with no header of cut sets were skipped: {', '.join(others)}")
+    model = Element("opsa-mef")
     lists: dict[str, list[CutSet]] = {}
     for sheet in chosen:
-        found = Table(str(path), defined, warn).cut_sets(sheets[sheet], headers[sheet])
+        table = Table(str(path), defined, warn)
+        found = table.cut_sets(sheets[sheet], headers[sheet])
+        model.extend(initiator(*x) for x in table.initiators.items() if x[0] not in initiators)
+        initiators.update(table.initiators)
         if not found:
             raise InputError("the table has no cut sets", Location(str(path)))
         name = sheet if len(chosen) > 1 else path.stem
         for target, cut_set in found:
             lists.setdefault(CONTROL.sub(" ", target or name), []).append(cut_set)
-    model = Element("opsa-mef")
     model.extend(list_gate(name, cut_sets, cut_sets[0].line) for name, cut_sets in lists.items())
     return model
 

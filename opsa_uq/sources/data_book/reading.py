@@ -7,6 +7,7 @@ matched to the model, since their meaning and unit depend on what it names.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -17,7 +18,7 @@ from opsa_uq.hooks.uncertainty import Kind
 from opsa_uq.notices import listing
 from opsa_uq.sources.data_book import headings
 from opsa_uq.sources.data_book.columns import settle_columns, unnamed_tables
-from opsa_uq.sources.data_book.fields import Cells
+from opsa_uq.sources.data_book.fields import Cells, is_amount
 from opsa_uq.sources.data_book.headings import Heading, Vocabulary
 from opsa_uq.sources.data_book.kind_names import KindNames
 from opsa_uq.sources.data_book.numbers import NumberReader, is_number
@@ -50,6 +51,21 @@ class BookRow(Entry):
     @property
     def has_data(self) -> bool:
         return any(heading.key not in _NO_DATA for heading, _ in self.cells)
+
+    @property
+    def is_per_time(self) -> bool:
+        """Whether its own cells or headers state a rate's unit, and no time to apply it over."""
+        units: list[Unit | None] = []
+        for heading, cell in self.cells:
+            if heading.key in headings.TIMES:
+                return False
+            if heading.key == headings.UNIT:
+                units.append(unit_of(cell))
+            elif is_amount(heading.key) or heading.key == "value":
+                units += heading.units if len(heading.units) == 1 else ()
+                with suppress(InputError):
+                    units.append(self.book.numbers.read(cell, heading.text).unit)
+        return any(unit and unit.hours and unit.is_firm for unit in units)
 
     def entry_for(self, target: Target, warn: Callable[[str], None]) -> Entry:
         for heading, cell in self.cells:

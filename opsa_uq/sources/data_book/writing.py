@@ -71,6 +71,8 @@ def _row(subject: Subject) -> dict[str, Any]:
         and set(evidence) <= {*EVIDENCE_COLUMNS}
     ):
         row |= row.pop("evidence")
+    if subject.is_initiator:
+        row["unit"] = "per year"
     if "quantity" in row:
         notes.append("its failure rate")
     elif expression is None:
