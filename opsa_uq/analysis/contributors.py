@@ -13,6 +13,7 @@ from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.increase import changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
+from opsa_uq.analysis.stated import difference_from_stated, is_far_from_stated
 from opsa_uq.errors import LimitError
 from opsa_uq.logic.graph import FALSE
 from opsa_uq.model.ccf import cause_count
@@ -30,6 +31,8 @@ _FIRST_FAMILIES = 12
 _SURELY_LISTED = 10
 # With fewer sequences than this, all are solved.
 _MANY_SEQUENCES = 200
+# Past this many, solving each sequence would slow a plain evaluation too much.
+_SOLVED_UNASKED = 400
 # A counted common-cause group has no cut sets. Expanding it for them is worth only this much.
 _MOST_CAUSES, _MOST_NODES = 1023, 1 << 21
 # In an enclosure, a sequence below this share of the result is as narrow as one of that size.
@@ -56,7 +59,10 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
     try:
         leading = None
         if target.kind == "sum":
-            leading = _rank_sequences(engine, record, parts, _ceilings(engine, target, outage))
+            points = _rank_sequences(engine, record, parts, _ceilings(engine, target, outage))
+            leading = set([name for name, point in points.items() if point > 0][:_SEARCHED])
+            if outage is None and is_far_from_stated(record):
+                job.warn(difference_from_stated(job.study.model, target, record, points))
         if engine.quantifier.reading.counted:
             engine = _with_each_cause(engine, outage)
             parts = _parts(engine, engine.quantifier.targets.find([target.name])[0], outage)
@@ -70,6 +76,25 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
             "the leading sequences and cut sets are approximate: they come from truncated "
             "diagrams, so a value may be a little off and a small cut set may be missing"
         )
+
+
+def account_for_stated(job: Job, record: Risk, engine: Engine, known: Mapping[str, float]) -> None:
+    """Say which sequences part a sum from its stated value. `known` are other targets' values."""
+    (target,) = engine.quantifier.targets.find([record.target])
+    names = ["/".join(part) for part in target.parts]
+    if target.kind != "sum" or len(names) < 2 or job.has_dependent_events:
+        return
+    if not known.keys() >= set(names):
+        if len(names) > _SOLVED_UNASKED or engine.enclosed:
+            job.warn(
+                f"'{target.name}' is far from the exporting tool's value; --explain says which "
+                "sequences make the difference"
+            )
+            return
+        known = _sequence_points(
+            engine, _parts(engine, target, None), lambda _: True, _scale(record)
+        )
+    job.warn(difference_from_stated(job.study.model, target, record, known))
 
 
 def _scale(record: Risk) -> float:
@@ -122,8 +147,11 @@ def _ceilings(engine: Engine, target: Target, outage: Outage | None) -> dict[Has
 
 def _rank_sequences(
     engine: Engine, record: Risk, parts: Sequence[Part], ceilings: Mapping[Hashable, float]
-) -> set[str]:
-    """Families that are too small to hold a leading sequence or cut set are not solved."""
+) -> dict[str, float]:
+    """Returns their values, largest first.
+
+    Families that are too small to hold a leading sequence or cut set are not solved.
+    """
     first = set(sorted(ceilings, key=lambda family: -ceilings[family])[:_FIRST_FAMILIES])
     points = _sequence_points(engine, parts, lambda x: not ceilings or x in first, _scale(record))
     sizes = sorted(map(abs, points.values()), reverse=True)
@@ -141,7 +169,7 @@ def _rank_sequences(
         for name, point in ranked[:_SEQUENCES]
         if point and abs(point) >= max(unsolved, default=0)
     ]
-    return set([name for name, point in ranked if point > 0][:_SEARCHED])
+    return dict(ranked)
 
 
 def _sequence_points(

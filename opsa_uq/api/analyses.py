@@ -10,6 +10,7 @@ from opsa_uq.analysis.engine import Answer, Engine
 from opsa_uq.analysis.evaluate import evaluate_targets
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import choice, listed, number, whole_number
+from opsa_uq.analysis.stated import is_far_from_stated
 from opsa_uq.api.limits import naming_the_gate
 from opsa_uq.api.model import Model, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
@@ -49,6 +50,11 @@ def evaluate(
     answers = evaluate_targets(job)
     if explain or count or job.study.inputs:
         _explain(job, answers, None, explain, count)
+    if not explain and is_far_from_stated(answers[-1].record) and answers[-1].engine:
+        from opsa_uq.analysis.contributors import account_for_stated
+
+        points = {answer.record.target: answer.record.point for answer in answers}
+        account_for_stated(job, answers[-1].record, answers[-1].engine, points)
     if approximations:
         from opsa_uq.analysis import cut_sets
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar
 
 from opsa_uq.plugin import InputError, Location, plain_text
@@ -220,8 +219,8 @@ class Project:
         if unlinked:
             what = "cut sets (.SQC)" if self.is_listed else "sequence logic (.SQL)"
             self.doubts.append(
-                f"{Path(unlinked[0].where.file).name}: the export has no {what} for the event "
-                f"trees {some(tree.name for tree in unlinked)}, so their risk is left out; link "
+                f"the export has no {what} for the event trees "
+                f"{some(tree.name for tree in unlinked)}, so their risk is left out; link "
                 "the event trees, and export again"
             )
 

@@ -250,3 +250,14 @@ def test_the_gas_cooled_reactor(shared_data):
         if not math.isclose(found, frequency, rel_tol=1e-3):
             said = warned(model, f"event tree '{tree}'").split("about ")[1].split("%")[0]
             assert float(said) / 100 == pytest.approx(found / frequency, abs=2e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"targets": "total"}, {"targets": "CD", "explain": True}])
+def test_the_sequences_that_differ_from_saphires_are_named(tmp_path, options):
+    rows = [("ET", "1", "/A B", "CD", "", 0.4), ("ET", "2", "A B", "CD", "", 0.3)]
+    model = load(
+        tmp_path, BEI=events(event("IE", 2, "N"), A=0.75, B=0.2), **sequences({"ET": "IE"}, *rows)
+    )
+    (said,) = [x for x in opsa_uq.evaluate(model, jobs=1, **options).warnings if "against" in x]
+    assert "0.4, against the exporting tool's 0.7" in said
+    assert said.endswith("100% of the differences: IE/1 (0.1 against 0.4)")
