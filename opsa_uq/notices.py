@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from opsa_uq.errors import Location
 
@@ -16,12 +17,32 @@ def listing(names: Sequence[str]) -> str:
     return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
+class Outside(NamedTuple):
+    """An input with some mass outside its quantity's range."""
+
+    mass: float
+    name: str
+    message: str
+
+
+def outside_lines(found: Iterable[Outside]) -> list[str]:
+    """Only the largest masses get a line each."""
+    ranked = sorted(found, key=lambda item: -item.mass)
+    lines = [item.message for item in ranked[:_LINES_A_PLACE]]
+    if rest := ranked[_LINES_A_PLACE:]:
+        lines.append(
+            f"{listing([item.name for item in rest])} also put mass outside their range, "
+            f"at most {rest[0].mass:.3g} each"
+        )
+    return lines
+
+
 class Notices:
     def __init__(self) -> None:
         self._general: list[str] = []
         #: By file and message: the first place that it is about, and all the names.
         self._about: dict[tuple[str, str], tuple[Location | None, dict[str, None]]] = {}
-        self._outside: list[tuple[float, str, str]] = []
+        self.outsiders: list[Outside] = []
 
     def warn(self, message: str) -> None:
         self._general.append(message)
@@ -32,19 +53,11 @@ class Notices:
         self._about.setdefault(key, (where, {}))[1][name] = None
 
     def outside(self, name: str, mass: float, message: str) -> None:
-        """Record mass outside a quantity's range; only the largest masses get a line each."""
-        self._outside.append((mass, name, message))
+        self.outsiders.append(Outside(mass, name, message))
 
     def lines(self) -> tuple[str, ...]:
         lines = list(self._general)
         for (_, text), (where, names) in self._about.items():
             place = "" if where is None else f"{where}: "
             lines.append(f"{place}{listing(list(names))}: {text}")
-        ranked = sorted(self._outside, key=lambda item: -item[0])
-        lines += [message for _, _, message in ranked[:_LINES_A_PLACE]]
-        if rest := ranked[_LINES_A_PLACE:]:
-            lines.append(
-                f"{listing([name for _, name, _ in rest])} also put mass outside their range, "
-                f"at most {rest[0][0]:.3g} each"
-            )
-        return tuple(dict.fromkeys(lines))
+        return tuple(dict.fromkeys([*lines, *outside_lines(self.outsiders)]))

@@ -116,6 +116,22 @@ class Premise(Struct):
     source: Origin
 
 
+class Verdicts(Struct):
+    """At one threshold. None if the increase has only a point value."""
+
+    threshold: float
+    by_assurance: Side | None
+    by_mean: Side | None
+
+
+class Withheld(Struct):
+    """Why one of the `verdicts` is undecided, though the numbers alone would give it."""
+
+    threshold: float
+    rule: Literal["assurance", "mean"]
+    reasons: list[str]
+
+
 class Judgement(Inline, kw_only=True):
     """The verdict on an increase in risk."""
 
@@ -126,6 +142,9 @@ class Judgement(Inline, kw_only=True):
     #: None if the increase has only a point value.
     verdict: Side | None
     withheld: list[str] | UnsetType = UNSET
+    verdicts: list[Verdicts] = field(default_factory=list)
+    withheld_verdicts: list[Withheld] | UnsetType = UNSET
+    baseline_quantity: str = "probability"
     basis: list[Premise] = field(default_factory=list)
     initiator: str | UnsetType = UNSET
     duration: float | UnsetType = UNSET
@@ -234,10 +253,31 @@ class Drivers(Struct, kw_only=True):
     inputs: list[Driver]
 
 
+class SequenceStep(Struct):
+    name: str
+    description: str
+    #: "failed" or "worked". On a branch with no logic, the model's own name for its state.
+    state: str
+
+
 class SequenceShare(Struct, kw_only=True):
     sequence: str
     point: float
     share: float | None
+    steps: list[SequenceStep] = field(default_factory=list)
+
+
+class Subtotal(Struct):
+    name: str
+    point: float
+
+
+class Breakdown(Struct, kw_only=True):
+    """The first two each add up to the whole. Groups may overlap, and may leave some out."""
+
+    initiator: list[Subtotal]
+    end_state: list[Subtotal]
+    group: list[Subtotal]
 
 
 class CutSet(Struct, kw_only=True):
@@ -294,6 +334,9 @@ class Risk(Struct, kw_only=True):
     changes: list[Changed] | UnsetType = UNSET
     configurations: list[Configuration] | UnsetType = UNSET
     bounded: bool | UnsetType = UNSET
+    #: "core damage" where the model describes the target so, or "damage" by a verdict's basis.
+    outcome: str | UnsetType = UNSET
+    breakdown: Breakdown | UnsetType = UNSET
     sequences: list[SequenceShare] | UnsetType = UNSET
     cutsets: list[CutSet] | UnsetType = UNSET
     drivers: Drivers | UnsetType = UNSET

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from opsa_uq.errors import Location
+from opsa_uq.errors import Location, shortened
 from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.model import BasicEvent, Definition, Expression, Model
+from opsa_uq.notices import Outside, outside_lines
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,6 +169,8 @@ class Study:
     evidence: tuple[SystemEvidence, ...] = ()
     priors: tuple[SystemPrior, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: What some of those say, by input, so that an analysis can leave out the ones it does not use.
+    outsiders: tuple[Outside, ...] = ()
     #: The SHA-256 of every file read, by path.
     files: Mapping[str, str] = field(default_factory=dict)
     subjects: tuple[Subject, ...] = ()
@@ -185,6 +188,12 @@ class Study:
         with np.errstate(all="ignore"):
             ends = [x.uncertainty.quantile_bounds(np.array([0.0, 1.0])) for x in set(versions)]
         return float(min(low[0] for low, _ in ends)), float(max(high[1] for _, high in ends))
+
+    def warnings_about(self, warnings: Iterable[str], used: Collection[str]) -> list[str]:
+        """These warnings, but with mass outside its range told only of an input that is used."""
+        kept = [x for x in self.outsiders if x.name in used or x.name not in self.inputs]
+        whole = set(map(shortened, outside_lines(self.outsiders)))
+        return [*(x for x in warnings if x not in whole), *map(shortened, outside_lines(kept))]
 
     def warnings_under(self, epistemic: str | None) -> list[str]:
         """What an analysis must add to `warnings` under this epistemic dependence."""

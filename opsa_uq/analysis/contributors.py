@@ -42,8 +42,14 @@ _SMALL_SHARE = 0.25
 Part = tuple[float, Sequence[Product], Sequence[Product] | None]
 
 
-def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None = None) -> None:
-    """Add `sequences` and `cutsets` to a record. Events are taken as independent."""
+def explain(
+    job: Job, record: Risk, outage: Outage | None, engine: Engine | None = None
+) -> dict[str, float]:
+    """Add `sequences` and `cutsets` to a record. Events are taken as independent.
+
+    Returns the part of each sequence that was solved on the way.
+    """
+    solved: dict[str, float] = {}
     plain = job.with_independent_events()
     if engine is None or job.has_dependent_events:
         engine = outage.engine(plain) if outage else Engine(plain)
@@ -51,7 +57,7 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
     assert record.summary is not UNSET
     method = record.summary.method
     if target.kind == "parameter":
-        return
+        return solved
     engine.enclosed |= method.logic == "enclosure"
     if job.has_dependent_events:
         method.notes.append("sequences and cut sets are ranked as if events were independent")
@@ -59,10 +65,10 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
     try:
         leading = None
         if target.kind == "sum":
-            points = _rank_sequences(engine, record, parts, _ceilings(engine, target, outage))
-            leading = set([name for name, point in points.items() if point > 0][:_SEARCHED])
+            solved = _rank_sequences(engine, record, parts, _ceilings(engine, target, outage))
+            leading = set([name for name, point in solved.items() if point > 0][:_SEARCHED])
             if outage is None and is_far_from_stated(record):
-                job.warn(difference_from_stated(job.study.model, target, record, points))
+                job.warn(difference_from_stated(job.study.model, target, record, solved))
         if engine.quantifier.reading.counted:
             engine = _with_each_cause(engine, outage)
             parts = _parts(engine, engine.quantifier.targets.find([target.name])[0], outage)
@@ -76,6 +82,7 @@ def explain(job: Job, record: Risk, outage: Outage | None, engine: Engine | None
             "the leading sequences and cut sets are approximate: they come from truncated "
             "diagrams, so a value may be a little off and a small cut set may be missing"
         )
+    return solved
 
 
 def account_for_stated(job: Job, record: Risk, engine: Engine, known: Mapping[str, float]) -> None:

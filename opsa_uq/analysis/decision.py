@@ -18,7 +18,7 @@ from msgspec import UNSET
 from opsa_uq.analysis.drivers import Unit, pinched, quick_samples, units_of, without_negligible_rows
 from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.outage import Outage
-from opsa_uq.analysis.verdict import side_of
+from opsa_uq.analysis.verdict import side_of, side_of_mean
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.program.pruned import Pruned, pruned, pruned_over
 from opsa_uq.propagate.band import Band, Law
@@ -37,7 +37,6 @@ _WORTH_PRUNING, _ROUGHLY, _NEGLIGIBLE, _ADDED_BACK = 50_000, 0.1, 0.01, 0.003
 _RERUNS, _RERUN_SAMPLES = 4, 2000
 # The choice looks at this share of the samples, on the side that leaves the verdict open.
 _TAIL = 0.1
-_STANDARD_ERRORS = 2
 
 
 def add_decision(answer: Answer, outage: Outage) -> None:
@@ -106,10 +105,10 @@ def _is_credible(run: Propagation, unit: Unit) -> bool:
 
 
 def _side_of_mean(band: Band, threshold: float) -> Literal["below", "above", "either"]:
-    (lower, upper), errors = band.mean(), band.method.standard_error
-    if upper + _STANDARD_ERRORS * errors.upper <= threshold and not band.doubts:
+    side = side_of_mean(band, threshold)
+    if side == "not-precursor" and not band.doubts:
         return "below"
-    return "above" if lower - _STANDARD_ERRORS * errors.lower > threshold else "either"
+    return "above" if side == "precursor" else "either"
 
 
 def _in_order(run: Propagation, units: Sequence[Unit], sign: int) -> list[Unit]:

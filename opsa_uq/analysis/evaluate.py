@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from opsa_uq.analysis.core_damage import outcome_of
 from opsa_uq.analysis.engine import Answer, Engine, Quantity, answer
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.stated import stated_for
@@ -37,6 +38,7 @@ def evaluate_targets(job: Job) -> list[Answer]:
     answers = answer(engine, write)
     for found, target in zip(answers, targets, strict=True):
         found.record.stated = stated_for(engine.quantifier, target)
+        found.record.outcome = outcome_of(job.study.model, target)
         if covers_everything(found.record.point, found.others):
             job.warn(_CONSTANT.format(found.record.target))
         if found.record.quantity == "probability" and found.record.point > 1 + 1e-9:

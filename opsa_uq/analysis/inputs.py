@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from opsa_uq.analysis.engine import Answer
 from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.study import Input, Study
 
 _LEVELS = np.array([0.001, 0.005, *(np.arange(1, 100) / 100), 0.995, 0.999])
 
 
-def describe_inputs(study: Study, curves: bool) -> list[dict[str, Any]]:
+def inputs_behind(answers: Sequence[Answer]) -> set[str] | None:
+    """Those that some answer depends on. None where an answer has no program to tell by."""
+    used: set[str] = set()
+    for engine in {answer.engine for answer in answers}:
+        if engine is None or engine.program is None:
+            return None
+        used.update(engine.program.used)
+    return used
+
+
+def describe_inputs(
+    study: Study, curves: bool, used: Collection[str] | None = None
+) -> list[dict[str, Any]]:
     states: dict[object, dict[str, Any]] = {}
     found = []
     for source in study.inputs.values():
         key = getattr(source.uncertainty, "fingerprint", None) or source.name
         states[key] = states.get(key) or _state(source.uncertainty, curves)
         found.append(_entry(source, states[key], curves))
+        if used is not None:
+            found[-1]["used"] = source.name in used
     return found
 
 

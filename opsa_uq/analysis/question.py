@@ -9,7 +9,9 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec import UNSET
 
+from opsa_uq.analysis.core_damage import outcome_of
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.increase import changed
 from opsa_uq.analysis.outage import Outage, Span
@@ -56,6 +58,7 @@ class Question:
             outage.period, outage.is_period_stated, bool(options.targets), bool(options.sequences)
         )
         self.basis = Basis(engine.quantifier, target, asked)
+        self.outcome = outcome_of(self._model, target, "damage" if target.filtered else UNSET)
         self._gaps = Gaps(engine.quantifier, engine.dependence, target, self.basis)
         #: Where the doubts about each verdict are told.
         self.said = self.job.warnings

@@ -69,9 +69,12 @@ def difference_from_stated(
 
 
 def labels_in(model: Model, records: Iterable[Mapping[str, Any]]) -> dict[str, str]:
-    """The description of each event, gate, initiator and sequence that the records name."""
+    """The description of each name in the records."""
     defined: dict[str, Definition] = {**model.house_events, **model.basic_events, **model.gates}
-    labels = {name: definition.label for name, definition in defined.items()}
+    labels = {name: parameter.label for name, parameter in model.parameters.items()}
+    labels |= {**model.consequence_labels, **model.consequence_group_labels}
+    labels |= model.initiator_group_labels
+    labels |= {name: x.label for name, x in defined.items()}
     for name, initiator in model.initiators.items():
         tree = model.event_trees.get(initiator.event_tree or "")
         labels[name] = own = initiator.label or (tree.label if tree else "")
@@ -84,5 +87,10 @@ def _names(record: Mapping[str, Any]) -> Iterator[str]:
     yield from (record.get("target", ""), record.get("initiator", ""), *record.get("failed", ()))
     yield from (entry["sequence"] for entry in record.get("sequences", ()))
     yield from (entry["event"] for entry in record.get("events", ()))
+    for entries in record.get("breakdown", {}).values():
+        yield from (entry["name"] for entry in entries)
+    for change in record.get("changes", ()):
+        yield from (x["name"] for x in (change, *change["derived"], *change["recovery"]))
+    yield from (entry["name"] for entry in record.get("drivers", {}).get("inputs", ()))
     for entry in (*record.get("cutsets", ()), *record.get("pairs", ())):
         yield from entry["events"]

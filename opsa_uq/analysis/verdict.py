@@ -11,10 +11,13 @@ from msgspec import UNSET
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.question import Question
 from opsa_uq.propagate.band import Band
-from opsa_uq.records import AllowedDuration, Judgement, Risk, Side
+from opsa_uq.records import AllowedDuration, Judgement, Risk, Side, Verdicts, Withheld
 
-#: Standard errors within which a belief or plausibility counts as being at its limit.
+#: Standard errors within which a belief, a plausibility or a mean counts as being at its limit.
 _STANDARD_ERRORS = 2.0
+#: A mean that rests on a few samples clears only a threshold this many times as large.
+_FAR_ABOVE = 100
+_ROUGH = "a few samples carry much of the mean, so it may be far too small; raise --samples"
 _OVERFULL = "events that a rule makes exclusive may add to more than 1, and one is then cut"
 
 
@@ -49,6 +52,18 @@ class Reservations(NamedTuple):
                 reasons.append(_OVERFULL)
         return "undecided" if reasons else side, list(dict.fromkeys(reasons))
 
+    def on_mean(self, band: Band, threshold: float, point: float) -> tuple[Side, list[str]]:
+        """The same, by the mean."""
+        side, reasons = side_of_mean(band, threshold), list(self.either_way)
+        if side == "not-precursor":
+            reasons += [*self.doubts, *band.doubts]
+            # The increase is a probability, so what is unknown of it is at most 1.
+            if side_of_mean(band, threshold - self.unknown) != side:
+                reasons.append(_OVERFULL)
+            if band.rough and _FAR_ABOVE * max(band.mean()[1], point) > threshold:
+                reasons.append(_ROUGH)
+        return "undecided" if reasons else side, list(dict.fromkeys(reasons))
+
 
 def _margin(band: Band, assurance: float) -> float:
     """The error of a proportion at the limit itself, which stratified sampling does not exceed."""
@@ -67,6 +82,14 @@ def side_of(band: Band, threshold: float, assurance: float, unknown: float = 0.0
     return "precursor" if belief >= sure else "undecided"
 
 
+def side_of_mean(band: Band, threshold: float) -> Side:
+    """What the mean's bounds alone say, with a margin for their standard errors."""
+    (lower, upper), errors = band.mean(), band.method.standard_error
+    if upper + _STANDARD_ERRORS * errors.upper <= threshold:
+        return "not-precursor"
+    return "precursor" if lower - _STANDARD_ERRORS * errors.lower > threshold else "undecided"
+
+
 def judge(
     record: Risk, band: Band | None, question: Question, outage: Outage, held: Reservations
 ) -> Judgement:
@@ -78,12 +101,16 @@ def judge(
         point_exceeds=record.point > threshold,
         assurance=outage.assurance,
         verdict=None,
+        verdicts=[Verdicts(x, None, None) for x in question.job.options.thresholds],
+        baseline_quantity=question.basis.quantity,
         basis=question.basis.premises,
     )
+    record.outcome = question.outcome
     if band:
         question.said.update(dict.fromkeys(band.doubts))
         found.verdict, withheld = held.on(band, threshold, outage.assurance)
         found.withheld = withheld or UNSET
+        _at_every_threshold(found, band, record.point, held)
     _warn_of_smaller_thresholds(record.point, found, band, question, held.unknown)
     if outage.initiator:
         found.initiator = outage.initiator
@@ -95,6 +122,16 @@ def judge(
             record.summary.method.notes.append(f"no hours are surely allowed, as {reasons[0]}")
         found.allowed_duration = _allowed(record.point, band, threshold, outage, held)
     return found
+
+
+def _at_every_threshold(found: Judgement, band: Band, point: float, held: Reservations) -> None:
+    withheld = []
+    for entry in found.verdicts:
+        entry.by_assurance, reasons = held.on(band, entry.threshold, found.assurance)
+        withheld.append(Withheld(entry.threshold, "assurance", reasons))
+        entry.by_mean, reasons = held.on_mean(band, entry.threshold, point)
+        withheld.append(Withheld(entry.threshold, "mean", reasons))
+    found.withheld_verdicts = [x for x in withheld if x.reasons] or UNSET
 
 
 def _allowed(
@@ -126,6 +163,6 @@ def _warn_of_smaller_thresholds(
     for other in others if found.verdict != "precursor" else ():
         if other < first and not is_cleared(other):
             question.job.warn(
-                f"verdicts are at the first --threshold, {first:g}, and a result here would not be "
-                f"cleared at {other:g}; give that one first for a verdict on it"
+                f"rankings, the hours allowed and the key `verdict` are at the first --threshold, "
+                f"{first:g}, and a result here would not be cleared at {other:g}"
             )

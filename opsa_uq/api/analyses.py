@@ -69,13 +69,17 @@ def evaluate(
 def _explain(
     job: Job, answers: Sequence[Answer], outage: Outage | None, explain: bool, drivers: int
 ) -> None:
+    from opsa_uq.analysis.breakdown import add_breakdown
     from opsa_uq.analysis.contributors import explain as add_contributors
     from opsa_uq.analysis.drivers import drivers as find_drivers
+    from opsa_uq.analysis.stories import add_stories
     from opsa_uq.api.reruns import add_reruns
 
     for answer in answers if len(answers) <= _EXPLAINED else answers[-1:]:
-        if explain:
-            add_contributors(job, answer.record, outage, answer.engine)
+        if explain and answer.engine:
+            solved = add_contributors(job, answer.record, outage, answer.engine)
+            add_breakdown(answer.engine, answer.record, outage, solved)
+            add_stories(answer.engine, answer.record)
         if drivers and answer.propagation:
             answer.record.drivers = find_drivers(answer.propagation(), drivers)
         add_reruns(job, answer, outage, explain or bool(drivers))

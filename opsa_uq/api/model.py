@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
 from pathlib import Path
@@ -140,7 +140,10 @@ def results_of(
     settings: Mapping[str, Any] | None = None,
     warnings: Iterable[str] = (),
     with_inputs: bool = False,
+    used: Collection[str] | None = None,
 ) -> Results:
+    """`used` names the inputs that the results depend on, where that is known."""
+    said = list(dict.fromkeys([*model.warnings, *map(shortened, warnings)]))
     settings = {"mission_time": model._study.mission_time, **(settings or {})}
     if model._study.relax:
         settings["relax"] = model._study.relax
@@ -150,13 +153,13 @@ def results_of(
         "format": FORMAT,
         "command": command,
         "results": records,
-        "warnings": list(dict.fromkeys([*model.warnings, *map(shortened, warnings)])),
+        "warnings": said if used is None else model._study.warnings_about(said, used),
         "provenance": provenance(command, chosen, settings, input_files(model), installed()),
     }
     if with_inputs:
         from opsa_uq.analysis.inputs import describe_inputs, describe_values
 
-        document["inputs"] = describe_inputs(model._study, curves=command == "inputs")
+        document["inputs"] = describe_inputs(model._study, command == "inputs", used)
         if command == "inputs":
             document["values"] = describe_values(model._study)
     if records:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from msgspec import UNSET
 
 from opsa_uq.analysis.engine import Answer
+from opsa_uq.analysis.inputs import inputs_behind
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import Options, choice, listed, number, whole_number
 from opsa_uq.analysis.rule_choice import refuse_constraints, with_rules
@@ -177,13 +178,19 @@ class Request:
         if self.given.keys() & {"samples", "seed"} and not any(x.sampled for x in methods):
             for method in methods:
                 method.notes.append("nothing is sampled, so --samples and --seed have no effect")
-        return self._results([(found.record, found.band) for found in answers], with_inputs)
+        records = [(found.record, found.band) for found in answers]
+        return self._results(records, with_inputs, inputs_behind(answers))
 
     def listing(self, records: Sequence[Record], with_inputs: bool = False) -> Results:
         """For records that list events or cut sets, and so have no bounds of their own."""
         return self._results([(record, None) for record in records], with_inputs)
 
-    def _results(self, answers: Sequence[tuple[Record, Band | None]], with_inputs: bool) -> Results:
+    def _results(
+        self,
+        answers: Sequence[tuple[Record, Band | None]],
+        with_inputs: bool,
+        used: set[str] | None = None,
+    ) -> Results:
         job = self.job
         idle = [f"--{name}" for name in ("epistemic", "samples", "seed") if name in self.given]
         if idle and not job.study.inputs:
@@ -201,4 +208,5 @@ class Request:
             settings=settings | self.settings,
             warnings=job.warnings,
             with_inputs=with_inputs,
+            used=used,
         )

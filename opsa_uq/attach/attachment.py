@@ -140,7 +140,7 @@ class Attachment:
             of_model = {name: study.inputs[name] for name in rewriter.inputs}
             changed = _transformed(of_model, transform, where, builder)
             study = replace(study, inputs={**study.inputs, **changed})
-        return replace(study, warnings=notices.lines())
+        return replace(study, warnings=notices.lines(), outsiders=tuple(notices.outsiders))
 
 
 def _read_file(

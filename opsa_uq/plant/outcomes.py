@@ -60,6 +60,15 @@ class Outcomes:
                 ][:1]
         return found
 
+    def has_worked(self, item: Collected) -> bool:
+        """Whether a collected formula is a success. A negation is, unless it negates one."""
+        formula = item.step.formula
+        assert formula is not None
+        literal = self._reading.scope(item.context, {}, logic=True).literal(formula)
+        if isinstance(formula, Formula) and formula.op in ("not", "nor", "nand", "true"):
+            return not (literal > TRUE and self._is_lowered_by_failures(literal ^ 1))
+        return self._is_lowered_by_failures(literal)
+
     def holds_with(self, literal: int, events: Collection[str]) -> bool:
         """Whether a formula is true with just these events failed, besides the certain ones."""
         return self._value(literal, {}, failed=events)
