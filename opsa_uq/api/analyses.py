@@ -11,6 +11,7 @@ from opsa_uq.analysis.evaluate import evaluate_targets
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import choice, listed, number, whole_number
 from opsa_uq.analysis.stated import is_far_from_stated
+from opsa_uq.api.arguments import with_plain_arguments
 from opsa_uq.api.limits import naming_the_gate
 from opsa_uq.api.model import Model, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _EXPLAINED = 3
 
 
+@with_plain_arguments
 @naming_the_gate
 def evaluate(
     model: Model,
@@ -85,6 +87,7 @@ def _explain(
         add_reruns(job, answer, outage, explain or bool(drivers))
 
 
+@with_plain_arguments
 @naming_the_gate
 def precursor(
     model: Model,
@@ -125,6 +128,7 @@ def precursor(
     return request.results(answers, with_inputs=explain)
 
 
+@with_plain_arguments
 @naming_the_gate
 def screen(
     model: Model,
@@ -165,6 +169,7 @@ def _top(top: object) -> int | Literal["all"]:
     return "all" if top == "all" else whole_number(top, "top", 0)
 
 
+@with_plain_arguments
 @naming_the_gate
 def cutsets(
     model: Model,
@@ -194,6 +199,7 @@ def cutsets(
     return request.listing(cut_sets.cut_sets(request.job, limits))
 
 
+@with_plain_arguments
 @naming_the_gate
 def importance(
     model: Model,
@@ -213,6 +219,7 @@ def importance(
     return request.listing(rank_events(request.job, chosen, count), with_inputs=True)
 
 
+@with_plain_arguments
 @naming_the_gate
 def compare(
     model: Model,

@@ -9,13 +9,14 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from opsa_uq.api.arguments import plain_value
 from opsa_uq.api.results import Results
 from opsa_uq.attach import Attachment
 from opsa_uq.errors import InputError, Location, shortened
 from opsa_uq.hooks.registry import installed
 from opsa_uq.read import Source, read_model
 from opsa_uq.records import Record, as_mapping
-from opsa_uq.report import files
+from opsa_uq.report import files, render
 from opsa_uq.report.document import FORMAT, in_words, provenance, strict
 from opsa_uq.study import Study
 
@@ -55,10 +56,15 @@ class Model:
         listed = [f"{len(x):,} {noun}{'s' * (len(x) > 1)}" for noun, x in counts.items() if x]
         return f"Model({', '.join(listed)})"
 
+    def _repr_html_(self) -> str:
+        return render.as_html([repr(self), *(f"Warning: {text}" for text in self.warnings)])
+
 
 def _several(items: Any) -> list[Any]:
+    if items is None:
+        return []
     one = isinstance(items, str | PathLike | Mapping)
-    return [fspath(x) if isinstance(x, PathLike) else x for x in ([items] if one else items or ())]
+    return [fspath(x) if isinstance(x, PathLike) else x for x in ([items] if one else items)]
 
 
 def load(
@@ -96,6 +102,8 @@ def load(
         "skip_extra_rows": skip_extra_rows or None,
         "frequency": _several(frequency),
     }
+    # Samples stay arrays, so that the record of the run does not list them.
+    chosen |= {name: plain_value(x) for name, x in chosen.items() if name != "uncertainty"}
     given: dict[str, Any] = {
         name: value for name, value in chosen.items() if value not in (None, [])
     }

@@ -34,12 +34,30 @@ class _Displayed:
     def __init__(self, document: dict[str, Any]) -> None:
         self._document = document
 
-    def plot(self) -> Any:
-        """A Matplotlib figure, the same as a `.png` file would hold."""
+    def plot(self, ax: Any = None) -> Any:
+        """A Matplotlib figure, the same as a `.png` file would hold.
+
+        Given Matplotlib axes `ax`, it draws only the main panel there, and returns their figure.
+        """
         writer = files.writer_for(Path("plot.png"), self._document["command"], installed())
-        if writer.figure is None:
+        if ax is None and writer.figure:
+            return writer.figure(self._document)
+        if ax is None or writer.panel is None:
             raise InputError("the installed .png writer draws no figures")
-        return writer.figure(self._document)
+        writer.panel(self._document, ax)
+        return ax.figure
+
+    def to_frame(self) -> Any:
+        """The main table as a pandas frame, with the columns of a `.csv` file. Needs pandas."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_frame() needs pandas: pip install pandas") from error
+        table = installed().writers.find(".csv").table
+        if table is None:
+            raise InputError("the installed .csv writer gives no table")
+        header, *rows = table(self._document)
+        return pandas.DataFrame(rows, columns=header)
 
     def __repr__(self) -> str:
         text = io.StringIO()
@@ -47,7 +65,8 @@ class _Displayed:
         return text.getvalue().rstrip()
 
     def _repr_html_(self) -> str:
-        return render.as_html(parts_of(self._document))
+        warnings = [f"Warning: {text}" for text in self._document["warnings"]]
+        return render.as_html([*warnings, *parts_of(self._document)])
 
 
 class Result(_Displayed):

@@ -48,6 +48,10 @@ class Writer:
     explains: bool = False
     #: Draws a document as a Matplotlib figure. `plot()` uses that of the ".png" writer.
     figure: Callable[[Mapping[str, Any]], Any] | None = None
+    #: Draws a document's main panel on Matplotlib axes, for `plot(ax=...)`. Likewise.
+    panel: Callable[[Mapping[str, Any], Any], None] | None = None
+    #: A document's main table, header first. `to_frame()` uses that of the ".csv" writer.
+    table: Callable[[Mapping[str, Any]], Sequence[Sequence[Any]]] | None = None
 
 
 class Term(Protocol):

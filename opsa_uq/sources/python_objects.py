@@ -47,14 +47,36 @@ def python_source(mapping: Mapping[str, Any], names: Container[str]) -> Source:
             value = {"kind": value}
         elif isinstance(value, Real):
             value = {"kind": "point", "value": value}
+        elif isinstance(value, list):
+            value = _of_samples(name, value)
         elif not isinstance(value, dict) or value.get("name", name) != name:
             raise InputError(
                 f"the uncertainty of '{name}' must be a mapping of an entry's keys, "
-                f"a frozen scipy.stats distribution, an Uncertainty or a number, not {stated!r}",
+                f"a frozen scipy.stats distribution, an Uncertainty, samples or a number, "
+                f"not {stated!r}",
                 PYTHON,
             )
         entries.append(Entry.of(Record({**value, "name": name}, PYTHON)))
     return Source(Record({}, PYTHON), entries)
+
+
+def _of_samples(name: str, samples: list[Any]) -> dict[str, Any]:
+    """Their empirical distribution."""
+    is_numeric = all(isinstance(x, float | int) and not isinstance(x, bool) for x in samples)
+    if not (samples and is_numeric and np.isfinite(samples).all()):
+        raise InputError(f"the samples of '{name}' must be one row of finite numbers", PYTHON)
+    if len(samples) == 2:
+        raise InputError(
+            f"for '{name}', two numbers may mean an interval or two samples; give the kind "
+            "'interval' or 'discrete'",
+            PYTHON,
+        )
+    values, counts = np.unique(np.array(samples, float), return_counts=True)
+    return {
+        "kind": "discrete",
+        "values": values.tolist(),
+        "masses": (counts / len(samples)).tolist(),
+    }
 
 
 def plain(value: Any, *, has_names: bool = False) -> Any:
@@ -64,7 +86,7 @@ def plain(value: Any, *, has_names: bool = False) -> Any:
             key if has_names else str(key).replace("_", "-"): plain(item, has_names=key == "shares")
             for key, item in value.items()
         }
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]

@@ -18,6 +18,13 @@ def figure(document: Mapping[str, Any]) -> Any:
     return compose(panels_of(document))
 
 
+def _panel(document: Mapping[str, Any], axes: Any) -> None:
+    from opsa_uq_plots.canvas import draw_on
+    from opsa_uq_plots.panels import main_panel
+
+    draw_on(axes, main_panel(document))
+
+
 def _write(kind: str, document: Mapping[str, Any], stream: BinaryIO) -> None:
     stream.write(figure(document).rendered(kind))
 
@@ -31,6 +38,7 @@ def opsa_uq_writers() -> list[Writer]:
             write=partial(_write, kind),
             commands=_COMMANDS,
             figure=figure,
+            panel=_panel,
         )
         for kind in ("png", "svg")
     ]

@@ -77,3 +77,22 @@ def compose(panels: Sequence[Panel]) -> Plot:
             part.suptitle(literal(panel.title, 78, 2), x=0.01, ha="left", weight="bold", size=10.5)
             panel.draw(part)
     return plot
+
+
+class _OnAxes:
+    """Stands in for a subfigure, for a panel that needs only one pair of axes."""
+
+    def __init__(self, axes: Any) -> None:
+        self.axes, self.text = [axes], axes.text
+
+    def subplots(self) -> Any:
+        return self.axes[0]
+
+    def legend(self, *args: Any, **look: Any) -> None:
+        self.axes[0].legend(*args, **look | {"loc": "best", "ncols": 1, "fontsize": "x-small"})
+
+
+def draw_on(axes: Any, panel: Panel) -> None:
+    """In the style of the caller's figure."""
+    panel.draw(_OnAxes(axes))
+    axes.set_title(literal(panel.title, 60, 2), loc="left", fontsize="medium")

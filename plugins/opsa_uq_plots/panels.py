@@ -36,6 +36,22 @@ def panels_of(document: Record) -> list[Panel]:
     return [*(panel for record in totals for panel in in_detail(record)), ranking(records)]
 
 
+def main_panel(document: Record) -> Panel:
+    """The one that says most on a single pair of axes."""
+    command, records = document.get("command", "evaluate"), document["results"]
+    if command == "inputs" and document["inputs"]:
+        return _ranked_inputs(document["inputs"])
+    if command == "importance" and records and records[-1]["events"]:
+        target, events = records[-1]["target"], records[-1]["events"]
+        measure = next(iter(events[0]["measures"]))
+        rows = [Row(entry["event"], entry["measures"][measure]) for entry in events[:_EVENTS]]
+        title = f"{target}: importance of {_leading(len(rows), len(events), 'events')}"
+        return intervals(title, rows, measure)
+    if command in ("evaluate", "precursor") and len(records) > 1:
+        return ranking(records)
+    return panels_of(document)[0]
+
+
 def _first_few(items: Sequence, draw: Callable[..., list[Panel]]) -> list[Panel]:
     panels = [panel for item in items[:DETAILED] for panel in draw(item)]
     if len(items) > DETAILED:
@@ -128,15 +144,19 @@ def comparison(records: Sequence[Record]) -> list[Panel]:
     ]
 
 
+def _ranked_inputs(inputs: Sequence[Record]) -> Panel:
+    shown = largest_first(inputs)[:_ROWS]
+    rows = [Row(entry["name"], entry, quantity_of(entry)) for entry in shown]
+    title = f"By the upper bound on the mean: {_leading(len(rows), len(inputs), 'inputs')}"
+    return intervals(title, rows, "value")
+
+
 def _inputs(inputs: Sequence[Record]) -> list[Panel]:
     if not inputs:
         return [intervals("No input is uncertain", [], "")]
     if len(inputs) <= _INPUTS:
         return [input_bands("What is known about each input", inputs)]
-    shown = largest_first(inputs)[:_ROWS]
-    rows = [Row(entry["name"], entry, quantity_of(entry)) for entry in shown]
-    title = f"By the upper bound on the mean: {_leading(len(rows), len(inputs), 'inputs')}"
-    panels = [intervals(title, rows, "value")]
+    panels = [_ranked_inputs(inputs)]
     if changed := [entry for entry in inputs if entry.get("before") or entry.get("sources")]:
         title = "Updated, transformed and combined inputs"
         title += f": the first {_INPUTS} of {len(changed):,}" * (len(changed) > _INPUTS)

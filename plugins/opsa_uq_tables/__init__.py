@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from opsa_uq.plugin import Writer, hookimpl
 from opsa_uq_tables.mef_report import write_report
+from opsa_uq_tables.rows import numeric_table
 from opsa_uq_tables.spreadsheets import write_csv, write_workbook
 
 _ANALYSES = ("evaluate", "precursor", "screen", "cutsets", "importance", "compare")
@@ -27,7 +28,13 @@ def opsa_uq_writers() -> list[Writer]:
     return [
         Writer(extension=".json", description="The result JSON", write=_write_json),
         *(
-            Writer(extension=extension, description=description, write=write, commands=_ANALYSES)
+            Writer(
+                extension=extension,
+                description=description,
+                write=write,
+                commands=_ANALYSES,
+                table=numeric_table if extension == ".csv" else None,
+            )
             for extension, (description, write) in tables.items()
         ),
     ]

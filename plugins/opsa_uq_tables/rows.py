@@ -69,6 +69,8 @@ _PARTS: dict[str, tuple[str, Callable[[Any], Iterable[Record]]]] = {
     "possibility": ("possibility", list),
 }
 _NAMED_BY = {"events": "event", "sequences": "sequence"}
+#: How the columns start that hold users' names, which may be "inf" too.
+_TEXTS = ("target", "name", "event", "failed", "sequence", "description")
 _MAIN = {"cutsets": "cutsets", "importance": "events"}
 
 
@@ -136,6 +138,23 @@ def main_table(document: Record) -> list[list[Any]]:
     return _grid(_part(document, key) if key else _results(document), "target")
 
 
+def numeric_table(document: Record) -> list[list[Any]]:
+    """The main table, or that of the inputs, with infinities as numbers rather than text."""
+    is_inputs = document.get("command") == "inputs"
+    header, *rows = _grid(_inputs(document), "name") if is_inputs else main_table(document)
+    for column, title in enumerate(header):
+        cells = [row[column] for row in rows if row[column] is not None]
+        is_numeric = all(x in ("inf", "-inf") or type(x) in (int, float) for x in cells)
+        if is_numeric and not title.startswith(_TEXTS):
+            for row in rows:
+                row[column] = float(row[column]) if isinstance(row[column], str) else row[column]
+    return [header, *rows]
+
+
+def _inputs(document: Record) -> list[Row]:
+    return [flat(_without(x, ["entry", "before", "sources"])) for x in document.get("inputs", ())]
+
+
 def all_tables(document: Record) -> dict[str, list[list[Any]]]:
     """By name, with the main table first."""
     key = _MAIN.get(document.get("command", ""))
@@ -144,8 +163,8 @@ def all_tables(document: Record) -> dict[str, list[list[Any]]]:
     if document.get("command") == "screen":
         found["components"] = list(_components(document))
     found |= {name: rows for part, (name, _) in _PARTS.items() if (rows := _part(document, part))}
-    if inputs := document.get("inputs"):
-        found["inputs"] = [flat(_without(x, ["entry", "before", "sources"])) for x in inputs]
+    if inputs := _inputs(document):
+        found["inputs"] = inputs
     tables = {name: _grid(rows, "target") for name, rows in found.items()}
     tables["warnings"] = _grid([{"warning": x} for x in document.get("warnings", ())], "warning")
     tables["provenance"] = [["section", "name", "value"], *provenance_rows(document)]
