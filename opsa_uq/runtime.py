@@ -7,7 +7,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from opsa_uq.store import Arrays, Store
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,10 +35,14 @@ class Runtime:
     jobs: int = field(default_factory=available_cores)
     progress: Progress | None = None
     scheduler: str | None = None
+    store: Store | None = None
 
     def quiet(self) -> Runtime:
         """For work inside a task: one thread, and no reports."""
         return Runtime(jobs=1)
+
+    def kept(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        return self.store.kept(key, compute) if self.store else compute()
 
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress and stage:

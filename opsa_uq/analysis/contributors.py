@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from msgspec import UNSET, structs
 
 from opsa_uq.analysis.cut_sets import Limits, families_of
 from opsa_uq.analysis.engine import Engine
-from opsa_uq.analysis.increase import changed
+from opsa_uq.analysis.increase import Changed, changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.stated import difference_from_stated, is_far_from_stated
@@ -27,8 +28,6 @@ _CUT_SETS = 20
 # Cut sets are sought in this many of the leading sequences.
 _SEARCHED = 50
 _FIRST_FAMILIES = 12
-# The list ends early, but not before this many, where a family left unsolved could come next.
-_SURELY_LISTED = 10
 # With fewer sequences than this, all are solved.
 _MANY_SEQUENCES = 200
 # Past this many, solving each sequence would slow a plain evaluation too much.
@@ -38,8 +37,14 @@ _MOST_CAUSES, _MOST_NODES = 1023, 1 << 21
 # In an enclosure, a sequence below this share of the result is as narrow as one of that size.
 _SMALL_SHARE = 0.25
 
-#: For one stretch of time: its weight, and a target's products after and before the change.
-Part = tuple[float, Sequence[Product], Sequence[Product] | None]
+
+class Part(NamedTuple):
+    """One stretch of time: its weight, and a target's products after and before the change."""
+
+    share: float
+    after: Sequence[Product]
+    before: Sequence[Product] | None = None
+    changed: Changed | None = None
 
 
 def explain(
@@ -124,12 +129,12 @@ def _with_each_cause(engine: Engine, outage: Outage | None) -> Engine:
 
 def _parts(engine: Engine, target: Target, outage: Outage | None) -> list[Part]:
     if outage is None:
-        return [(1.0, engine.quantifier.products(target), None)]
+        return [Part(1.0, engine.quantifier.products(target))]
     parts: list[Part] = []
     for span in outage.spans():
         found = changed(engine, target, span.conditions)
         before = None if outage.initiator else found.before
-        parts.append((span.hours / outage.period, found.after, before))
+        parts.append(Part(span.hours / outage.period, found.after, before, found))
     return parts
 
 
@@ -162,7 +167,7 @@ def _rank_sequences(
     first = set(sorted(ceilings, key=lambda family: -ceilings[family])[:_FIRST_FAMILIES])
     points = _sequence_points(engine, parts, lambda x: not ceilings or x in first, _scale(record))
     sizes = sorted(map(abs, points.values()), reverse=True)
-    least = sizes[_SURELY_LISTED - 1] if len(sizes) >= _SURELY_LISTED else 0.0
+    least = sizes[_SEQUENCES - 1] if len(sizes) >= _SEQUENCES else 0.0
     if more := {family for family, most in ceilings.items() if most > least} - first:
         for name, point in _sequence_points(
             engine, parts, more.__contains__, _scale(record)
@@ -184,13 +189,18 @@ def _sequence_points(
 ) -> dict[str, float]:
     terms, graph = engine.terms, engine.terms.graph
     pieces: dict[str, list[int]] = defaultdict(list)
-    for at, (share, after, before) in enumerate(parts):
+    for at, (share, after, before, change) in enumerate(parts):
         families = defaultdict(list)
         for new, old in zip(after, before or after, strict=True):
             if wanted(new.family):
                 pair = graph.all_of(new.literals), graph.all_of(old.literals) if before else FALSE
                 families[new.family].append((new, pair))
         for family, own in families.items():
+            if change and (compiled := change.by_sequence(family)):
+                for sequence, (conditional, _, increase) in compiled.items():
+                    term = increase if before else conditional
+                    pieces[str(sequence)].append(terms.apply("mul", terms.constant(share), term))
+                continue
             # Points need no diagram of the difference, which is far larger than its sides.
             sides = [(literal, FALSE) for _, pair in own for literal in pair]
             chances = chances_of(terms, sides, ("sequences", at, family))
@@ -208,7 +218,7 @@ def _cut_sets(
     """For an increase: the sets that fail the target under the conditions, and not without them."""
     terms, graph = engine.terms, engine.terms.graph
     products = []
-    for share, after, before in parts:
+    for share, after, before, _ in parts:
         for index, product in enumerate(after):
             if wanted(product.sequence):
                 spared = (graph.all_of(before[index].literals) ^ 1,) if before else ()

@@ -24,11 +24,13 @@ from opsa_uq.analysis.tolerance import (
 from opsa_uq.errors import InputError
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.objective.dependence import Dependence
+from opsa_uq.plant.plant import Plant
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.program import Program
 from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.propagation import Propagation
-from opsa_uq.quantify.risk import Quantifier
+from opsa_uq.quantify.risk import Product, Quantifier
+from opsa_uq.quantify.sums import support
 from opsa_uq.quantify.targets import Target
 from opsa_uq.records import Cdf, Exceedance, Method, Quantile, Risk, Side, Summary, ends
 
@@ -62,6 +64,31 @@ class Engine:
         self.changes: dict[Hashable, Any] = {}
         #: Whether some logic had to be enclosed. No exact diagram is sought after that.
         self.enclosed = False
+        self._plants: dict[Target, Plant] = {}
+
+    @property
+    def uses_plant(self) -> bool:
+        return self.quantifier.reading.kept is None and self.job.suits_a_plant
+
+    def plant(self, target: Target, products: Sequence[Product]) -> Plant:
+        """The target's normal `products`, compiled once."""
+        if target not in self._plants:
+            self._plants[target] = found = Plant(
+                self.quantifier, products, self.budget(), self.job.runtime
+            )
+            self.enclosed |= found.is_too_large and not self.job.options.exact
+        return self._plants[target]
+
+    def folded(
+        self, products: Sequence[Product], replacements: Mapping[int, int] = {}
+    ) -> list[Product]:
+        """With some nodes replaced, and without the events at 0 or 1 that only a plant needs."""
+        terms, constants = self.terms, {}
+        for node in support(terms.graph, products) if self.uses_plant else ():
+            if (value := terms.value(terms.key(node).probability)) in (0, 1):
+                constants[node] = int(value)
+        changes = constants | dict(replacements)
+        return self.dependence.replaced(products, changes) if changes else list(products)
 
     def risk(self, target: Target, unit: object = None) -> int:
         return self.dependence.risk(self.quantifier.products(target), unit=unit)

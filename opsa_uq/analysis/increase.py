@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from opsa_uq.errors import InputError
 from opsa_uq.logic.graph import RISES, TRUE
 from opsa_uq.model import Reference
 from opsa_uq.objective.placeholders import placeholders_in
-from opsa_uq.plant.scenario import Scenario, houses_of
+from opsa_uq.plant.plant import Plant, Sides, Weights
+from opsa_uq.plant.scenario import Leaves, Scenario, houses_of
 from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.sums import both_sides, merged
@@ -44,15 +45,15 @@ class Changed:
         houses = houses_of(conditions)
         #: Each family's part of the three terms, where they come from the same diagrams.
         self.by_family: dict[Hashable, tuple[int, ...]] = {}
-        self.before = engine.quantifier.products(target)
-        self._switched = engine.quantifier.products(target, houses) if houses else self.before
+        self._target, self._has_houses = target, bool(houses)
+        self._normal = engine.quantifier.products(target)
+        self._switched = engine.quantifier.products(target, houses) if houses else self._normal
         if engine.quantifier.happened:
             # A house event can then change the weights too, so the two cannot be paired.
-            self.before = self._switched
+            self._normal = self._switched
         self.scenario = Scenario(engine.quantifier, engine.dependence, conditions)
         engine.job.warnings.update(dict.fromkeys(self.scenario.warnings))
         self._replacements = replacements = self.scenario.literals()
-        self.after = engine.dependence.replaced(self._switched, replacements)
         touched = set(self._graph.support(2 * n for n, x in replacements.items() if x != 2 * n))
         touched.update(self._graph.support(self._joint_failures()))
         if touched & engine.quantifier.divided_by:
@@ -63,6 +64,14 @@ class Changed:
                 "caused it instead",
                 start.where,
             )
+
+    @cached_property
+    def before(self) -> list[Product]:
+        return self._engine.folded(self._normal)
+
+    @cached_property
+    def after(self) -> list[Product]:
+        return self._engine.folded(self._switched, self._replacements)
 
     def _joint_failures(self) -> list[int]:
         """The literals of members that failed together from causes that may be shared."""
@@ -85,12 +94,14 @@ class Changed:
     @cached_property
     def terms(self) -> Change:
         terms, dependence = self._terms, self._engine.dependence
-        after, before = self.after, self.before
         failures = self._graph.all_of(self._joint_failures())
         if failures == TRUE and not dependence.stated:
-            self.by_family = both_sides(terms, after, before)
+            self.by_family = self._on_the_plant(Plant.by_family) or both_sides(
+                terms, self.after, self.before
+            )
             columns = zip(*self.by_family.values(), strict=True) if self.by_family else ((), (), ())
             return Change(*map(terms.total, columns))
+        after, before = self.after, self.before
         if failures != TRUE:
             chance = dependence.risk([Product(terms.constant(1), (failures,), None)])
             after = [p._replace(literals=(failures, *p.literals)) for p in after]
@@ -113,6 +124,24 @@ class Changed:
         if after is self.after and self._only_adds():
             increase = terms.apply("max", increase, terms.constant(0))
         return Change(conditional, baseline, increase)
+
+    @cached_property
+    def plant(self) -> Plant | None:
+        """None if this scenario needs diagrams of its own."""
+        if self._has_houses or not self._engine.uses_plant or self._leaves is None:
+            return None
+        return self._engine.plant(self._target, self._normal)
+
+    @cached_property
+    def _leaves(self) -> Leaves | None:
+        return self.scenario.leaves()
+
+    def _on_the_plant(self, ask: Callable[[Plant, Leaves, Weights], Sides | None]) -> Sides | None:
+        return ask(self.plant, self._leaves, {}) if self.plant and self._leaves else None
+
+    def by_sequence(self, family: Hashable) -> Sides | None:
+        """As `by_family`, if the plant can tell."""
+        return self._on_the_plant(lambda plant, *rest: plant.by_sequence(family, *rest))
 
     def _probability(self, event: str) -> int:
         engine, terms = self._engine, self._terms

@@ -11,6 +11,7 @@ from opsa_uq.choices import TOLERANCE
 from opsa_uq.logic.diagram import NODE_LIMIT, Budget
 from opsa_uq.propagate.band import Band
 from opsa_uq.runtime import Runtime
+from opsa_uq.store import WORTH_KEEPING
 from opsa_uq.study import Study
 
 
@@ -43,6 +44,20 @@ class Job:
     @property
     def has_dependent_events(self) -> bool:
         return self.objective == "unknown" or bool(self.study.objective)
+
+    @property
+    def suits_a_plant(self) -> bool:
+        """Whether the model is large, and an increase is the plain difference of two risks.
+
+        Over boxes that difference is far too wide, so those get a diagram of the difference itself.
+        """
+        study, model = self.study, self.study.model
+        return (
+            len(model.gates) + len(model.basic_events) >= WORTH_KEEPING
+            and all(x.uncertainty.nature == "probabilistic" for x in study.inputs.values())
+            and not (self.has_dependent_events or study.evidence or self.options.time_limit)
+            and self.epistemic != "unknown"
+        )
 
     def changed(self, **options: Any) -> Job:
         return replace(self, options=replace(self.options, **options))

@@ -81,7 +81,7 @@ class Outage:
         return tuple(held.values())
 
     def engine(self, job: Job, each_cause: bool = False) -> Engine:
-        kept = {c.event for c in self.conditions}
+        kept = None if job.suits_a_plant else {c.event for c in self.conditions}
         engine = Engine(job, each_cause, kept=kept, happened=self.initiator)
         start = engine.quantifier.start and engine.quantifier.start.initiator
         if start and start.formula and job.has_dependent_events:

@@ -18,6 +18,7 @@ from opsa_uq.read import Source, read_model
 from opsa_uq.records import Record, as_mapping
 from opsa_uq.report import files, render
 from opsa_uq.report.document import FORMAT, in_words, provenance, strict
+from opsa_uq.store import Store
 from opsa_uq.study import Study
 
 if TYPE_CHECKING:
@@ -35,6 +36,16 @@ class Model:
     _study: Study
     #: The arguments of `load` that were given.
     _given: Mapping[str, Any]
+    _store: Store
+
+    def with_inputs(self, uncertainty: Knowledge | Iterable[Knowledge]) -> Model:
+        """A new model with these entries added, which shares this one's compiled logic.
+
+        `uncertainty` is as for `load`, and wins over what this model has.
+        """
+        added = [*self._given.get("uncertainty", ()), *_several(uncertainty)]
+        given = {**self._given, "uncertainty": added}
+        return Model(self._source, _attached(self._source, given), given, self._store)
 
     @property
     def warnings(self) -> list[str]:
@@ -81,12 +92,13 @@ def load(
     include_dirs: PathName | Iterable[PathName] = (),
     skip_extra_rows: bool = False,
     frequency: str | Iterable[str] = (),
+    cache: bool = True,
 ) -> Model:
     """Read the files and folders that make one model, and attach what is known about its numbers.
 
     `uncertainty` is study files, data books or mappings; a later one wins. A mapping is a whole
     study, or takes names to entries or to frozen `scipy.stats` distributions. The other arguments
-    are the command's options of the same names.
+    are the command's options of the same names; `cache=False` is `--no-cache`.
     """
     chosen = {
         "model": _several(paths),
@@ -107,9 +119,16 @@ def load(
     given: dict[str, Any] = {
         name: value for name, value in chosen.items() if value not in (None, [])
     }
-    source = read_model(
+    store = Store(on_disk=cache)
+    source = _read(given, store)
+    return Model(source, _attached(source, given), given, store)
+
+
+def _read(given: Mapping[str, Any], store: Store | None) -> Source:
+    return read_model(
         given.get("model", ()),
         installed(),
+        store=store,
         ignore=[name for name in given.get("uncertainty", ()) if isinstance(name, str)],
         **{
             name: given[name]
@@ -117,7 +136,6 @@ def load(
             if name in given
         },
     )
-    return Model(source, _attached(source, given), given)
 
 
 def _attached(source: Source, given: Mapping[str, Any]) -> Study:
@@ -197,7 +215,10 @@ def converted(model: Model, destination: Path) -> tuple[bytes, list[str]]:
     if extension == ".xml":
         from opsa_uq.conversion import to_mef
 
-        return to_mef(model._source, model._study), []
+        source = model._source if model._source.documents else _read(model._given, None)
+        if source.files != model._source.files:
+            raise InputError("the model's files have changed since it was loaded; load it again")
+        return to_mef(source, model._study), []
     if extension not in (".csv", ".xlsx"):
         raise InputError(
             "a model converts to .xml, or to a data book in .xlsx or .csv",

@@ -72,7 +72,9 @@ class Request:
             if rest.get("jobs") is None
             else whole_number(rest["jobs"], "jobs", 1, 4096)
         )
-        runtime = Runtime(jobs=jobs, progress=progress.get(), scheduler=rest.get("scheduler"))
+        runtime = Runtime(
+            jobs=jobs, progress=progress.get(), scheduler=rest.get("scheduler"), store=model._store
+        )
         if runtime.scheduler is not None:
             from opsa_uq.cluster import check_cluster
 

@@ -13,7 +13,7 @@ from opsa_uq.choices import CAUSES, EPISTEMIC, OBJECTIVE, RULES, SAMPLES
 Decorator = Callable[[Any], Any]
 LOADING = (
     "uncertainty", "default", "error_factor", "mission_time", "relax", "transform", "histogram",
-    "ccf_testing", "include_dirs", "skip_extra_rows",
+    "ccf_testing", "include_dirs", "skip_extra_rows", "cache",
 )  # fmt: skip
 
 
@@ -100,6 +100,14 @@ model = _together(
         type=_path,
         metavar="FOLDER",
         help="Let includes read from this folder too. Repeatable.",
+    ),
+    option(
+        "--no-cache",
+        "cache",
+        is_flag=True,
+        flag_value=False,
+        default=True,
+        help="Neither read nor write the compiled plants that are kept between commands.",
     ),
 )
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,7 +26,9 @@ from opsa_uq.logic.exchangeable import uses_draws
 from opsa_uq.logic.graph import Graph
 from opsa_uq.logic.orders import candidate_orders
 from opsa_uq.logic.search import build_diagram, diagram_of
+from opsa_uq.logic.shape import Precedent, Shape, joined, parted
 from opsa_uq.runtime import Runtime
+from opsa_uq.store import WORTH_KEEPING, Arrays, digest
 
 if TYPE_CHECKING:
     from opsa_uq.logic.narrowing import Gauge
@@ -34,6 +36,15 @@ if TYPE_CHECKING:
 _STAGE = "Building decision diagrams"
 # Exact diagrams are cheap while all together take this many steps. A core does 5 million a second.
 _STEPS_PER_JOB, _STEPS_PER_UNIT = 1 << 26, 1 << 20
+# The arrays of a diagram, with the columns of those that have any.
+_DIAGRAM_WIDTHS = {
+    "nodes": 4,
+    "variables": 0,
+    "roots": 2,
+    "modules": 2,
+    "block_starts": 0,
+    "polarity": 0,
+}
 # With fewer variables, any order is quickly built.
 _FEWEST_VARIABLES = 60
 # No two circuits of a wave share this much of their variables, and the last wave takes the rest.
@@ -51,14 +62,6 @@ _CHEAP_EVALUATIONS = 100_000_000
 _QUICK_NODES, _PILOT_NODES = 200_000, 2_000_000
 # A lender is sifted as if for this many evaluations for each borrower, and this many at most.
 _EVALUATIONS_PER_BORROWER, _LENDER_EVALUATIONS = 4000, 20_000
-
-
-class Precedent(NamedTuple):
-    """A diagram's variables, as graph nodes from top to bottom and as a set of bits."""
-
-    order: Indices
-    variables: int
-    size: int
 
 
 def build_diagrams(
@@ -84,6 +87,39 @@ def build_diagrams(
 
 
 def exact_if_cheap(
+    graph: Graph,
+    units: Sequence[Sequence[int]],
+    budget: Budget,
+    runtime: Runtime,
+    precedents: list[Precedent],
+) -> list[Diagram] | None:
+    """As `exact_or_none`. What is found for large logic is kept for the next run."""
+    if graph.exchangeable or budget.seconds or len(graph.cone(chain(*units))) < WORTH_KEEPING:
+        return exact_or_none(graph, units, budget, runtime, precedents)
+    shape = Shape(graph, units, precedents)
+
+    def build() -> Arrays:
+        orders = list(shape.precedents)
+        found = exact_or_none(shape.graph(), shape.units, budget, runtime, orders)
+        arrays = Shape.as_arrays(orders[len(precedents) :])
+        for name, width in _DIAGRAM_WIDTHS.items():
+            arrays |= joined(name, [getattr(diagram, name) for diagram in found or ()], width)
+        return arrays
+
+    key = digest("diagrams", shape.key, f"{budget.node_limit} {budget.evaluations}")
+    arrays = runtime.kept(key, build)
+    precedents += shape.precedents_in(arrays)
+    columns = zip(*(parted(name, arrays) for name in _DIAGRAM_WIDTHS), strict=True)
+    diagrams = [Diagram(**dict(zip(_DIAGRAM_WIDTHS, own, strict=True))) for own in columns]
+    return [
+        replace(
+            x, variables=np.where(x.variables < 0, x.variables, shape.nodes[x.variables.clip(0)])
+        )
+        for x in diagrams
+    ] or None
+
+
+def exact_or_none(
     graph: Graph,
     units: Sequence[Sequence[int]],
     budget: Budget,

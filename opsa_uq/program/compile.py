@@ -28,14 +28,24 @@ def compile_terms(
 ) -> Program:
     cone = terms.cone(outputs)
     chances = [number for number in cone if terms.nodes[number].op == "chance"]
-    tape, sources = _tape_of(terms, outputs, chances, budget, runtime) if chances else (None, {})
+    stages, sources = [], dict[int, Source]()
+    for solved in terms.solved:
+        if ready := [number for number in chances if number in solved.outputs]:
+            chances = [number for number in chances if number not in solved.outputs]
+            stages.append(Stage(solved.tape(ready), tuple(ready)))
+            # A tape may still test a variable that a formula has lost.
+            if missing := set(stages[-1].tape.leaves).difference(cone):
+                cone = sorted({*cone, *terms.cone(list(missing))})
+    if chances:
+        tape, sources = _tape_of(terms, outputs, chances, budget, runtime)
+        stages.append(Stage(tape, tuple(chances)))
     names = sorted(terms.nodes[n].data for n in cone if terms.nodes[n].op == "input")
     inputs = {name: row for row, name in enumerate(names)}
     signs = signs_of(terms, cone, inputs)
     return Program(
         inputs=inputs,
         points=np.array([terms.points[name] for name in names], float),
-        steps=_steps(terms, cone, chances, tape),
+        steps=_steps(terms, cone, stages),
         outputs=list(outputs),
         signs=[signs[number] for number in outputs],
         sources=sources,
@@ -87,15 +97,14 @@ def _tape_of(
     return Tape(table, [*probabilities.values(), DROPPED], ends), sources
 
 
-def _steps(
-    terms: Terms, cone: Sequence[int], chances: Sequence[int], tape: Tape | None
-) -> list[Step | Stage]:
+def _steps(terms: Terms, cone: Sequence[int], tapes: Sequence[Stage]) -> list[Step | Stage]:
     """Run the chances in as few stages as the variables that wait for other chances allow."""
     depth = _depths(terms, cone)
     steps: list[Step | Stage] = []
     for stage in range(max(depth.values(), default=0) + 1):
-        if tape is not None and (due := [at for at, n in enumerate(chances) if depth[n] == stage]):
-            steps.append(Stage(tape.only(due), tuple(chances[at] for at in due)))
+        for tape, chances in tapes:
+            if due := [at for at, number in enumerate(chances) if depth[number] == stage]:
+                steps.append(Stage(tape.only(due), tuple(chances[at] for at in due)))
         steps += [
             Step(number, term, terms.trends.get(number, ()), terms.places.get(number))
             for number in cone

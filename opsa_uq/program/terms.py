@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from opsa_uq.arithmetic.intervals import ANYTHING, UNIT, Interval
 from opsa_uq.arithmetic.operation import Operation
 from opsa_uq.errors import Location
 from opsa_uq.logic.graph import FALLS, FALSE, RISES, TRUE, Graph
-from opsa_uq.logic.related import Precedent
+from opsa_uq.logic.shape import Precedent
+from opsa_uq.tape.tape import Tape
 
 
 class Term(NamedTuple):
@@ -55,6 +56,14 @@ class Variable(NamedTuple):
         return not (self.copy or self.reported)
 
 
+class Ready(Protocol):
+    @property
+    def outputs(self) -> Collection[int]:
+        """The chances that it can compute."""
+
+    def tape(self, chances: Sequence[int]) -> Tape: ...
+
+
 class Terms:
     """Terms are numbered so that each comes after all that it depends on, through logic too."""
 
@@ -71,6 +80,8 @@ class Terms:
         self.points: dict[str, float] = {}
         #: The orders that diagrams of this graph were built in, for later ones to start from.
         self.precedents: list[Precedent] = []
+        #: Tapes that are ready, and that compute some of the chances.
+        self.solved: list[Ready] = []
         self._numbers: dict[Term, int] = {}
 
     def _add(self, term: Term, span: Interval) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,8 @@ from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.jit import kernel
 from opsa_uq.logic.circuit import Indices
 from opsa_uq.tape import forward, gradient, pruning
-from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, HIGH, LOW, TEST, TREND, leaf_row
+from opsa_uq.tape.rows import COLUMNS, FIRST_LEAF, HIGH, LOW, ONE, TEST, TREND, leaf_row
+from opsa_uq.tape.variants import write_variants
 from opsa_uq.tape.vectors import WIDTH
 
 # More lanes spread the cost of decoding a step, until the live slots leave the cache.
@@ -84,6 +85,28 @@ class Tape:
         """With further rows, and other outputs."""
         whole = Tape(np.concatenate([self._rows, rows]), self.leaves, outputs)
         return whole.only(range(len(outputs)))
+
+    def variants(
+        self,
+        settings: Sequence[Sequence[int]],
+        constants: Mapping[int, int],
+        outputs: Sequence[tuple[int, int]],
+    ) -> Tape:
+        """Some outputs, each given as (setting, output). A setting names every leaf anew.
+
+        `constants` has the row, ZERO or ONE, of the names that stand for those.
+        """
+        names = list(dict.fromkeys(x for own in settings for x in own if x not in constants))
+        rows = {name: (leaf_row(at), leaf_row(at) + 1) for at, name in enumerate(names)}
+        rows |= {name: (row, ONE - row) for name, row in constants.items()}
+        first, start = leaf_row(len(self.leaves)), leaf_row(len(names))
+        places = np.zeros((len(self._rows), len(settings)), np.int32)
+        for at, own in enumerate(settings):
+            places[:first, at] = [*range(FIRST_LEAF), *(row for name in own for row in rows[name])]
+        made = np.zeros((start + len(self) * len(settings), COLUMNS), np.int32)
+        count = write_variants(self._rows, first, places, made, start)
+        ends = np.array([places[self.outputs[output], at] for at, output in outputs], np.int32)
+        return Tape(made[:count], names, ends).only(range(len(outputs)))
 
     def pruned(self, box: Array, weights: Array) -> tuple[Tape, Array]:
         """Without the rows that add under 1 to the weighted outputs in a box [end, leaf].

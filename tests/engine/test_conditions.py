@@ -309,7 +309,8 @@ def test_failing_an_absorbed_event_changes_nothing(tmp_path):
     assert "no target changes with b" in results.warnings
 
 
-def test_the_leading_sequences_are_found_among_many_initiators(tmp_path):
+@pytest.mark.parametrize("uncertainty", [None, {"b": {"kind": "lognormal", "error-factor": 3}}])
+def test_the_leading_sequences_are_found_among_many_initiators(tmp_path, uncertainty):
     rates = {f"I{k}": 2.0**-k for k in range(250)}
     tree = (
         '<define-event-tree name="T"><define-sequence name="S"/><initial-state><collect-formula>'
@@ -322,8 +323,8 @@ def test_the_leading_sequences_are_found_among_many_initiators(tmp_path):
         for name, rate in reversed(rates.items())
     )
     body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0.5, b=0.1) + tree + starts
-    found = opsa_uq.precursor(load(tmp_path, body), "a", "1y", targets="total")["total"][
-        "sequences"
-    ]
+    found = opsa_uq.precursor(load(tmp_path, body, uncertainty), "a", "1y", targets="total")[
+        "total"
+    ]["sequences"]
     assert [x["sequence"] for x in found] == [f"I{k}/S" for k in range(15)]
     assert [x["share"] for x in found] == approx([2.0 ** -(k + 1) for k in range(15)])
