@@ -52,6 +52,12 @@ class QuantileExceedance(Struct):
     plausibility: float
 
 
+class FocalElement(Struct):
+    lower: float
+    upper: float
+    mass: float
+
+
 class AlphaCut(Struct):
     alpha: float
     lower: float
@@ -99,6 +105,7 @@ class Summary(Inline, kw_only=True):
     method: Method
     cdf: Cdf | UnsetType = UNSET
     possibility: list[AlphaCut] | UnsetType = UNSET
+    focal: list[FocalElement] | UnsetType = UNSET
     quantile_exceedance: list[QuantileExceedance] | UnsetType = UNSET
 
 
@@ -315,6 +322,34 @@ class Pair(Struct, kw_only=True):
     ratio: float | None
 
 
+class Box(Struct, kw_only=True):
+    """A gate or an event of a drawn tree. A formula inside a gate has no name."""
+
+    name: str | UnsetType = UNSET
+    label: str | UnsetType = UNSET
+    #: A connective, "basic-event", "house-event" or "constant".
+    type: str
+    min: int | UnsetType = UNSET
+    max: int | UnsetType = UNSET
+    #: Whether the gate above takes its complement. The figures are still its own.
+    negated: bool | UnsetType = UNSET
+    state: bool | UnsetType = UNSET
+    quantity: str | UnsetType = UNSET
+    point: float | UnsetType = UNSET
+    mean: Ends | UnsetType = UNSET
+    #: Whether the mean has a sampling error.
+    sampled: bool | UnsetType = UNSET
+    folded: bool | UnsetType = UNSET
+    inputs: list[Box] | UnsetType = UNSET
+    #: How many further inputs are left out.
+    more: int | UnsetType = UNSET
+
+
+class Drawing(Struct, kw_only=True):
+    target: str
+    tree: Box
+
+
 class Risk(Struct, kw_only=True):
     """A target's risk or, with a judgement, the increase in it."""
 
@@ -339,6 +374,7 @@ class Risk(Struct, kw_only=True):
     breakdown: Breakdown | UnsetType = UNSET
     sequences: list[SequenceShare] | UnsetType = UNSET
     cutsets: list[CutSet] | UnsetType = UNSET
+    tree: Box | UnsetType = UNSET
     drivers: Drivers | UnsetType = UNSET
     decision: Decision | UnsetType = UNSET
     readings: list[Reading] | UnsetType = UNSET
@@ -380,7 +416,7 @@ class CutSetList(Struct, kw_only=True):
     approximations: Approximations | UnsetType = UNSET
 
 
-Record = Risk | Importance | CutSetList
+Record = Risk | Importance | CutSetList | Drawing
 
 
 def as_mapping(record: Struct) -> dict[str, Any]:

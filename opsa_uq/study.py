@@ -41,6 +41,8 @@ class Input:
     notes: tuple[str, ...] = ()
     #: The model's own value of this quantity, if it has one.
     model_value: float | None = None
+    #: What gave `point`: the "entry", the "model", or the "middle" of the bounds on its mean.
+    point_from: str = "entry"
 
 
 @dataclass(eq=False, kw_only=True, slots=True)

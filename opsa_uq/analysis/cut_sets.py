@@ -19,6 +19,7 @@ from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.logic.chances import surely_failing
 from opsa_uq.logic.cutsets import CutSets
 from opsa_uq.logic.related import build_diagrams
+from opsa_uq.model import INSTANT
 from opsa_uq.program.compile import point_probabilities
 from opsa_uq.program.gauges import RootsGauge
 from opsa_uq.quantify.risk import Product
@@ -159,7 +160,8 @@ def _family(
     if unvalued and limits.cutoff:
         raise InputError(f"--cutoff needs a value for '{terms.key(min(unvalued)).event}'")
     cutoff = limits.cutoff and (limits.cutoff / weight if weight else math.inf)
-    phases = product.family[0]  # type: ignore[index]
+    named = product.family[0]  # type: ignore[index]
+    phases = [name for name in named if not name.startswith(INSTANT)]
     best = [
         CutSet(
             events=sorted(_name(engine, node) for node in nodes),

@@ -281,6 +281,8 @@ def summary(band: Band, options: Options, curve_levels: Sequence[float] = ()) ->
         exceedance=[Exceedance(x, *band.exceedance(x)) for x in options.thresholds],
         method=band.method,
         possibility=band.possibility,
+        # These two narrow or widen the band past what its boxes give.
+        focal=UNSET if band.method.name in ("strong", "unknown") else band.focal,
         quantile_exceedance=band.quantile_exceedance,
     )
     if curve_levels:

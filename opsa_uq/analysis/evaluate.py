@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from msgspec import UNSET
+
 from opsa_uq.analysis.core_damage import outcome_of
 from opsa_uq.analysis.engine import Answer, Engine, Quantity, answer
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.stated import stated_for
 from opsa_uq.errors import InputError
 from opsa_uq.quantify.targets import Target
+from opsa_uq.records import Risk
+from opsa_uq.study import Study
 
 _CONSTANT = (
     "the sequences that '{}' sums cover every outcome, so it is a constant; choose the ones that "
@@ -47,6 +51,33 @@ def evaluate_targets(job: Job) -> list[Answer]:
                 "that overlap, or holds a frequency"
             )
     return answers
+
+
+def note_the_time(job: Job, records: Sequence[Risk], instants: int) -> None:
+    """`instants` is how many the risk was averaged over, if it was."""
+    hours = job.study.mission_time
+    if instants:
+        note = (
+            f"the risk is averaged over the mission of {hours:g} h by Gauss's rule at {instants:,} "
+            "instants; that rule's small error is not in the bounds"
+        )
+    elif _has_periodic_tests(job.study):
+        note = (
+            f"periodically tested components are taken at the one instant {hours:g} h; --average "
+            "gives the mean over the mission (PFDavg)"
+        )
+    else:
+        return
+    for record in records:
+        if record.summary is not UNSET:
+            record.summary.method.notes.append(note)
+
+
+def _has_periodic_tests(study: Study) -> bool:
+    parts = [subject.expression for subject in study.subjects if subject.expression]
+    for part in parts:
+        parts += part.args
+    return any(part.op == "periodic-test" for part in parts)
 
 
 def whole_of(engine: Engine, target: Target) -> dict[str, int]:

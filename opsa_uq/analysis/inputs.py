@@ -54,6 +54,7 @@ def _entry(source: Input, state: dict[str, Any], curves: bool) -> dict[str, Any]
         "kind": source.kind,
         "quantity": source.quantity,
         "point": source.point,
+        "point_from": source.point_from,
         "model_value": source.model_value,
         "group": source.group,
         "source": source.source,

@@ -7,13 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from opsa_uq.analysis.engine import Answer, Engine
-from opsa_uq.analysis.evaluate import evaluate_targets
+from opsa_uq.analysis.evaluate import evaluate_targets, note_the_time
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.options import choice, listed, number, whole_number
 from opsa_uq.analysis.stated import is_far_from_stated
 from opsa_uq.api.arguments import with_plain_arguments
 from opsa_uq.api.limits import naming_the_gate
-from opsa_uq.api.model import Model, transformed
+from opsa_uq.api.model import Model, averaged, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
 from opsa_uq.api.results import Results
 from opsa_uq.choices import CAUSES
@@ -36,20 +36,29 @@ def evaluate(
     explain: bool = False,
     drivers: int | None = None,
     approximations: bool = False,
+    average: bool = False,
     **options: Unpack[AnalysisOptions],
 ) -> Results:
     """Belief and plausibility bounds on each target.
 
     `explain` adds the leading sequences and cut sets, and the inputs. `drivers` ranks the inputs by
     how much they widen the result, measuring that many. `approximations` adds the rare-event and
-    min-cut-upper-bound figures.
+    min-cut-upper-bound figures. `average` gives the mean over the mission time, as in PFDavg.
     """
     own = {"explain": explain or None, "drivers": drivers, "approximations": approximations or None}
-    request = Request("evaluate", model, options, **own)
+    instants = 0
+    if average and isinstance(model, Model):
+        model, instants = averaged(model)
+    request = Request("evaluate", model, options, **own, average=average or None)
     request.ignore_conditions()
     job = request.job
     count = whole_number(drivers or 0, "drivers", 0)
     answers = evaluate_targets(job)
+    note_the_time(job, [answer.record for answer in answers], instants)
+    for answer in answers if explain and len(answers) <= _EXPLAINED else ():
+        from opsa_uq.analysis.drawing import add_tree
+
+        add_tree(job, answer.record)
     if explain or count or job.study.inputs:
         _explain(job, answers, None, explain, count)
     if not explain and is_far_from_stated(answers[-1].record) and answers[-1].engine:
@@ -66,6 +75,22 @@ def evaluate(
         for answer, record in zip(answers, found, strict=True):
             answer.record.approximations = record.approximations
     return request.results(answers, with_inputs=explain)
+
+
+@with_plain_arguments
+@naming_the_gate
+def draw(model: Model, **options: Unpack[AnalysisOptions]) -> Results:
+    """The fault tree under each target, with each gate's value or the bounds on its mean.
+
+    What does not fit a page is folded. `plot()` and `write("tree.svg")` give the picture.
+    """
+    from opsa_uq.analysis.drawing import drawings
+
+    request = Request("draw", model, options)
+    request.ignore_conditions()
+    for name in request.given.keys() & {"quantiles", "thresholds", "sequences"}:
+        raise InputError(f"a drawing shows each gate's mean, so it takes no {name}")
+    return request.listing(drawings(request.job))
 
 
 def _explain(

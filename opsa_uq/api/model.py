@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -151,6 +151,15 @@ def _attached(source: Source, given: Mapping[str, Any]) -> Study:
 
 def transformed(model: Model, transform: str) -> Study:
     return _attached(model._source, {**model._given, "transform": transform})
+
+
+def averaged(model: Model) -> tuple[Model, int]:
+    """The model whose risks are averages over the mission, and the number of instants in them."""
+    from opsa_uq.analysis.averaging import over_the_mission
+
+    timed, count = over_the_mission(model._source.model, model._study)
+    source = replace(model._source, model=timed)
+    return Model(source, _attached(source, model._given), model._given, model._store), count
 
 
 def input_files(model: Model) -> dict[str, str]:

@@ -21,6 +21,7 @@ from opsa_uq.choices import CAUSES
 from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, suggestion
 from opsa_uq.hooks.registry import installed
+from opsa_uq.notices import listing
 from opsa_uq.records import Record
 from opsa_uq.runtime import Runtime, available_cores, progress
 
@@ -177,6 +178,17 @@ class Request:
     def results(self, answers: Sequence[Answer], with_inputs: bool = False) -> Results:
         summaries = [found.record.summary for found in answers]
         methods = [summary.method for summary in summaries if summary is not UNSET]
+        inputs = self.job.study.inputs.values()
+        if names := [
+            x.name
+            for x in inputs
+            if x.point_from == "middle" and x.uncertainty.nature != "probabilistic"
+        ]:
+            for method in methods:
+                method.notes.append(
+                    f"the point value takes {listing(names)} at the middle of the bounds on the "
+                    "mean, as nothing gives an estimate"
+                )
         if self.given.keys() & {"samples", "seed"} and not any(x.sampled for x in methods):
             for method in methods:
                 method.notes.append("nothing is sampled, so --samples and --seed have no effect")

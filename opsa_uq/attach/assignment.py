@@ -275,7 +275,7 @@ class Assignment:
         if follows_model(record.keys) and not self._inherits_uncertainty(subject):
             self.scaled.add(subject)
         else:
-            message = "the model varies it between sequences, but this entry does not"
+            message = "the model varies it between sequences or in time, but this entry does not"
             self._notices.about(subject.name, message, record.where)
 
     def _warn_of_broken_sharing(self) -> None:

@@ -60,9 +60,12 @@ class Builder:
             raise InputError(f"'{name}': {error.cause}", error.where or record.where) from error
         checked = self._checked(built, task)
         low, high = checked.probe()
-        point = next((x for x in (built.estimate, model_value) if x is not None), None)
-        if point is None:
-            point = middle_of_mean(checked)
+        if built.estimate is not None:
+            point, point_from = built.estimate, "entry"
+        elif model_value is not None:
+            point, point_from = model_value, "model"
+        else:
+            point, point_from = middle_of_mean(checked), "middle"
         check_point(point, quantity, f"the point value of '{name}'", record.where)
         if not low[0] <= point <= high[-1] and not same_number(point, low[0]):
             task.notes.append(f"the point value {point:g} lies outside the support")
@@ -86,6 +89,7 @@ class Builder:
             sources=built.sources,
             notes=tuple(task.notes),
             model_value=model_value,
+            point_from=point_from,
             **fields,
         )
 

@@ -65,6 +65,7 @@ def cli(debug: bool) -> None:
     click.option(
         "--approximations", is_flag=True, help="Add the rare-event and min-cut-upper-bound figures."
     ),
+    click.option("--average", is_flag=True, help="Average over the mission time, as in PFDavg."),
     options.as_json,
     options.outputs(_REPORTS),
 )
@@ -173,6 +174,18 @@ def compare(**arguments: Any) -> None:
     """Put assumptions about dependence side by side, for a risk or a risk increase."""
     options.conditions_of(arguments)
     _analyse("compare", arguments)
+
+
+@_command(
+    "draw tree.csv -u values.csv -o tree.svg",
+    options.model,
+    options.analysis,
+    options.as_json,
+    options.outputs(".svg, .png or .json"),
+)
+def draw(**arguments: Any) -> None:
+    """Draw a fault tree, with each gate's value or bounds."""
+    _analyse("draw", arguments)
 
 
 @_command(

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from opsa_uq.errors import Location
 
+#: Where a risk is averaged over the mission: the parameter for the time, and how its phases start.
+INSTANT = "(instant)"
+
 
 class Reference(NamedTuple):
     """A gate, basic event or house event. `count="n"` gives n references, copies 0 to n - 1."""

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.records import AlphaCut, Method, QuantileExceedance
+from opsa_uq.records import AlphaCut, FocalElement, Method, QuantileExceedance
 
 # Masses such as 0.35 + 0.6 must reach the level 0.95, whatever rounding does.
 _REACHED = 1e-12
@@ -91,6 +91,7 @@ class Band:
     #: The one of the method's notes that says where `known_mean` is from.
     mean_note: str | None = None
     possibility: list[AlphaCut] | UnsetType = UNSET
+    focal: list[FocalElement] | UnsetType = UNSET
     quantile_exceedance: list[QuantileExceedance] | UnsetType = UNSET
 
     def mean(self) -> tuple[float, float]:

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design
 from opsa_uq.propagate.levels import REPLICATES
-from opsa_uq.records import Method, ends
+from opsa_uq.records import FocalElement, Method, ends
 
+_BOXES_LISTED, _FOCAL_LISTED = 1024, 32
 _MARGIN_LEVELS = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
 
 
@@ -48,13 +50,29 @@ def band_of(design: Design, bounds: Array, reached: Array | None, weights: Array
         errors = np.hypot(errors, grains).tolist()
         rough = any(law.rests_on_few() for law in laws)
     method.standard_error = ends(*errors)
-    band = Band(*laws, method, effective, rough=rough)
+    is_whole = design.levels is None and weights is None
+    focal = _focal_elements(bounds, masses) if is_whole else UNSET
+    band = Band(*laws, method, effective, rough=rough, focal=focal)
     if reached is not None:
         agree = np.array_equal(reached, bounds)
         with np.errstate(invalid="ignore"):
             means = band.mean() if agree else np.average(reached, axis=1, weights=masses)
         report_attained(band, *np.nan_to_num(means, posinf=np.inf, neginf=-np.inf))
     return band
+
+
+def _focal_elements(bounds: Array, masses: Array | None) -> list[FocalElement] | UnsetType:
+    """Of the result over every box, if they are several and few."""
+    count = bounds.shape[1]
+    if not 1 < count <= _BOXES_LISTED:
+        return UNSET
+    shares = np.full(count, 1 / count) if masses is None else masses / masses.sum()
+    # Boxes that differ only in the order of their factors give one interval, but for rounding.
+    merged: dict[str, FocalElement] = {}
+    for lower, upper, mass in sorted(zip(*bounds.tolist(), shares.tolist(), strict=True)):
+        same = merged.setdefault(f"{lower:.12g} {upper:.12g}", FocalElement(lower, upper, 0.0))
+        same.upper, same.mass = max(same.upper, upper), same.mass + mass
+    return list(merged.values()) if 1 < len(merged) <= _FOCAL_LISTED else UNSET
 
 
 def report_attained(band: Band, lower: float, upper: float) -> None:

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from opsa_uq.notices import listing
 from opsa_uq.report.parts import Part, Table, bounds
 from opsa_uq.report.sentences import Record, figure
+
+_POINTS = {
+    "model": "the model's own, as the entry gives no estimate",
+    "middle": "the middle of the bounds on its mean, as nothing gives an estimate",
+}
 
 
 def input_table(inputs: Sequence[Record]) -> Iterator[Part]:
@@ -35,6 +41,9 @@ def input_table(inputs: Sequence[Record]) -> Iterator[Part]:
         rows += [["  note", note, "", "", "", ""] for note in entry["notes"]]
     header = ["input", "what is known", "point", "model's", "mean", "stated in"]
     yield Table("Uncertain inputs", header, rows)
+    for source, words in _POINTS.items():
+        if names := [entry["name"] for entry in inputs if entry.get("point_from") == source]:
+            yield f"The point value of {listing(names)} is {words}."
 
 
 def value_table(values: Sequence[Record]) -> Iterator[Part]:

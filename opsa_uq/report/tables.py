@@ -10,6 +10,7 @@ from opsa_uq.report.method import method_lines, note_lines
 from opsa_uq.report.parts import ROWS, Part, Table, verdict_column
 from opsa_uq.report.rankings import importance_table, overview
 from opsa_uq.report.sentences import Record, closing, figure, percent, point_figure, span
+from opsa_uq.report.trees import tree_table
 from opsa_uq.report.width import width_tables
 
 _MEANING = (
@@ -29,6 +30,8 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
     if command == "inputs":
         yield from input_table(document["inputs"])
         yield from value_table(document.get("values", ()))
+    elif command == "draw":
+        yield from (tree_table(record["tree"]) for record in records)
     elif command == "cutsets":
         for record in records:
             yield from _cut_set_record(record, document["provenance"]["settings"])
@@ -54,6 +57,16 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
         yield _STATED
     if any("cdf" in record for record in records):
         yield _MEANING
+
+
+def _structure(record: Record) -> Iterator[Part]:
+    """The result as a fuzzy number, or as a Dempster-Shafer structure."""
+    if cuts := [x for x in record.get("possibility", ()) if x["alpha"] * 4 % 1 == 0]:
+        rows = [[f"{x['alpha']:g}", figure(x["lower"], 4), figure(x["upper"], 4)] for x in cuts]
+        yield Table("Alpha-cuts, with every input at that level", ["alpha", "lower", "upper"], rows)
+    if focal := record.get("focal"):
+        rows = [[figure(x[key], 4) for key in ("lower", "upper", "mass")] for x in focal]
+        yield Table("Focal elements", ["lower", "upper", "mass"], rows)
 
 
 def _in_detail(record: Record) -> Iterator[Part]:
@@ -104,6 +117,7 @@ def _in_detail(record: Record) -> Iterator[Part]:
         yield Table(title, ["", "lower (belief)", "upper (plausibility)"], rows)
     else:
         yield Table(title, ["", "value"], [row[:2] for row in rows])
+    yield from _structure(record)
     yield from _basis(record)
     yield from _explanation(record)
     if "cdf" in record or record["method"]["notes"]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from opsa_uq.errors import Location
+from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Key, Kind
 from opsa_uq.sources.entries import chosen
@@ -16,6 +16,13 @@ ESTIMATE = Key(description="The point value; default the model's own.")
 def find_kind(registry: Registry, name: Any, where: Location | None) -> Kind:
     text = chosen(name, "kind", (), where)
     folded = text.strip().casefold()
+    is_known = text in registry.kinds or folded in registry.kinds
+    if not is_known and folded.startswith(("triang", "trapez", "fuzzy", "tfn")):
+        raise InputError(
+            f"there is no kind '{text}'. For a triangular or trapezoidal fuzzy number, write "
+            "'possibility'; for a triangular probability distribution, 'saphire-triangular'",
+            where,
+        )
     return registry.kinds.find(
         folded if text not in registry.kinds and folded in registry.kinds else text, where
     )

@@ -22,6 +22,7 @@ from opsa_uq_html.blocks import (
 )
 from opsa_uq_html.width import other_readings, what_would_decide, width_drivers
 from opsa_uq_plots.bands import band, is_fixed, possibility, quantity_of
+from opsa_uq_plots.trees import tree
 
 _GLOSSARY = {
     "Why a range?": (
@@ -100,12 +101,18 @@ def sections(record: Record, named: bool) -> Iterator[Section]:
         "What would decide it": what_would_decide,
         "Allowed outage time": _allowed_time,
         "Other readings of the inputs": other_readings,
+        "The fault tree": _tree,
         "Where the risk comes from": _contributors,
         "What drives the width": width_drivers,
     }
     for title, part in parts.items():
         if blocks := list(part(record)):
             yield Section(f"{record['target']}: {title.lower()}" if named else title, blocks)
+
+
+def _tree(record: Record) -> Iterator[Block]:
+    if "tree" in record:
+        yield picture(tree(record["tree"]))
 
 
 def basis(record: Record) -> Iterator[Block]:
@@ -162,6 +169,12 @@ def _result(record: Record) -> Iterator[Block]:
             "This picture takes every input at the same level of possibility.",
             "caption",
         )
+        cuts = [cut for cut in record["possibility"] if cut["alpha"] * 4 % 1 == 0]
+        rows = [[format_number(x[key]) for key in ("alpha", "lower", "upper")] for x in cuts]
+        yield Table(["#Alpha-cut", "#From", "#To"], rows)
+    if focal := record.get("focal"):
+        rows = [[format_number(x[key]) for key in ("lower", "upper", "mass")] for x in focal]
+        yield Table(["#Focal element from", "#To", "#Mass"], rows)
 
 
 def approximations(record: Record) -> Iterator[Block]:

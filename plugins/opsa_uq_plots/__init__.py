@@ -8,7 +8,16 @@ from typing import Any, BinaryIO
 
 from opsa_uq.plugin import Writer, hookimpl
 
-_COMMANDS = ("evaluate", "precursor", "screen", "cutsets", "importance", "compare", "inputs")
+_COMMANDS = (
+    "evaluate",
+    "precursor",
+    "screen",
+    "cutsets",
+    "importance",
+    "compare",
+    "inputs",
+    "draw",
+)
 
 
 def figure(document: Mapping[str, Any]) -> Any:

@@ -37,6 +37,8 @@ class Panel(NamedTuple):
     height: float
     #: Draws on a Matplotlib subfigure.
     draw: Callable[[Any], None]
+    #: The least that it needs, in inches.
+    width: float = _WIDTH
 
 
 def literal(text: str, width: int = 44, lines: int = 1) -> str:
@@ -70,8 +72,9 @@ class Plot(Figure):
 
 def compose(panels: Sequence[Panel]) -> Plot:
     heights = [panel.height for panel in panels]
+    width = max(_WIDTH, *(panel.width for panel in panels))
     with _styled():
-        plot = Plot(figsize=(_WIDTH, sum(heights)), layout="constrained")
+        plot = Plot(figsize=(width, sum(heights)), layout="constrained")
         parts = plot.subfigures(len(panels), 1, height_ratios=heights, squeeze=False)
         for panel, part in zip(panels, parts.flat, strict=True):
             part.suptitle(literal(panel.title, 78, 2), x=0.01, ha="left", weight="bold", size=10.5)

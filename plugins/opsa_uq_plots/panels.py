@@ -8,6 +8,7 @@ from opsa_uq_plots.bands import Record, band, compared_bands, input_bands, possi
 from opsa_uq_plots.canvas import Panel
 from opsa_uq_plots.intervals import Row, intervals, side_by_side
 from opsa_uq_plots.outages import allowed_times
+from opsa_uq_plots.trees import tree
 
 #: With more targets than this, a figure ranks them or draws only the first.
 DETAILED = 3
@@ -23,6 +24,8 @@ def panels_of(document: Record) -> list[Panel]:
         return [intervals("No results", [], "")]
     if command == "screen" and (len(records) > 1 or "mean" not in records[0]):
         return screening(records)
+    if command == "draw":
+        return _first_few(records, lambda record: [tree(record["tree"])])
     if command == "compare":
         return _first_few(by_target(records), comparison)
     if command in ("cutsets", "importance"):

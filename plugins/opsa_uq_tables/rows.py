@@ -10,7 +10,7 @@ Record = Mapping[str, Any]
 Row = dict[str, Any]
 
 # A list whose items have one of these keys spreads over columns that are named by it.
-_INDEXES = ("level", "threshold")
+_INDEXES = ("level", "threshold", "alpha")
 
 
 def flat(record: Record, prefix: str = "") -> Row:
@@ -67,10 +67,11 @@ _PARTS: dict[str, tuple[str, Callable[[Any], Iterable[Record]]]] = {
     "pairs": ("pairs", list),
     "cdf": ("cdf", _curve),
     "possibility": ("possibility", list),
+    "focal": ("focal", list),
 }
 _NAMED_BY = {"events": "event", "sequences": "sequence"}
 #: How the columns start that hold users' names, which may be "inf" too.
-_TEXTS = ("target", "name", "event", "failed", "sequence", "description")
+_TEXTS = ("target", "name", "gate", "event", "failed", "sequence", "description")
 _MAIN = {"cutsets": "cutsets", "importance": "events"}
 
 
@@ -89,9 +90,18 @@ def _described(document: Record, row: Row, key: str | None) -> Row:
     return found
 
 
+def _structure(record: Record) -> Row:
+    """A few of the alpha-cuts and all the focal elements, for a file that has only one table."""
+    cuts = [cut for cut in record.get("possibility", ()) if cut["alpha"] * 4 % 1 == 0]
+    return {key: x for key, x in (("possibility", cuts), ("focal", record.get("focal"))) if x}
+
+
 def _results(document: Record) -> list[Row]:
     subject = "failed" if document.get("command") == "screen" else "target"
-    rows = (identity(x) | flat(_without(x, _PARTS)) for x in document["results"])
+    rows = (
+        identity(x) | flat(_without(x, [*_PARTS, "tree"]) | _structure(x))
+        for x in document["results"]
+    )
     return [_described(document, row, subject) for row in rows]
 
 
@@ -140,8 +150,12 @@ def main_table(document: Record) -> list[list[Any]]:
 
 def numeric_table(document: Record) -> list[list[Any]]:
     """The main table, or that of the inputs, with infinities as numbers rather than text."""
-    is_inputs = document.get("command") == "inputs"
-    header, *rows = _grid(_inputs(document), "name") if is_inputs else main_table(document)
+    if document.get("command") == "inputs":
+        header, *rows = _grid(_inputs(document), "name")
+    elif document.get("command") == "draw":
+        header, *rows = _grid(list(_boxes(x["tree"] for x in document["results"])), "name")
+    else:
+        header, *rows = main_table(document)
     for column, title in enumerate(header):
         cells = [row[column] for row in rows if row[column] is not None]
         is_numeric = all(x in ("inf", "-inf") or type(x) in (int, float) for x in cells)
@@ -149,6 +163,12 @@ def numeric_table(document: Record) -> list[list[Any]]:
             for row in rows:
                 row[column] = float(row[column]) if isinstance(row[column], str) else row[column]
     return [header, *rows]
+
+
+def _boxes(boxes: Iterable[Record], above: str | None = None) -> Iterator[Row]:
+    for box in boxes:
+        yield {"name": None, "gate": above, **flat(_without(box, ["inputs"]))}
+        yield from _boxes(box.get("inputs", ()), box.get("name", above))
 
 
 def _inputs(document: Record) -> list[Row]:

@@ -6,6 +6,8 @@ import pytest
 from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
+import opsa_uq
+from mef_support import events, gate, write
 from opsa_uq.cli.commands import cli
 
 ROOT = Path(__file__).parents[2]
@@ -41,9 +43,19 @@ def faults(document, closed=True):
 DESCRIBED = {key for node in objects(SCHEMA) for key in node["properties"]}
 
 
-def test_every_analysis_writes_only_described_keys(analyses, document):
+def small_tree(folder):
+    inputs = f"<not>{events('A')}</not>{events('G G B B B B B B')}"
+    body = gate("TOP", f"<and>{inputs}</and>")
+    body += gate("G", f"<cardinality min='1' max='1'>{events('A B')}</cardinality>")
+    known = {"kind": "dempster-shafer", "focal": [[0.1, 0.2, 0.5], [0.2, 0.4, 0.5]]}
+    return opsa_uq.load(write(folder, body), {"A": known, "B": 0.1})
+
+
+def test_every_analysis_writes_only_described_keys(analyses, document, tmp_path):
     Draft202012Validator.check_schema(SCHEMA)
     documents = {name: document(name) for name in (*analyses, "minimal")}
+    documents["tree"] = opsa_uq.evaluate(small_tree(tmp_path), explain=True).to_dict()
+    documents["draw"] = opsa_uq.draw(small_tree(tmp_path)).to_dict()
     assert {name: found for name, x in documents.items() if (found := faults(x))} == {}
     # No case here has mission phases.
     unwritten = {"phase", "report", "case", "changes", "configurations"}
