@@ -63,7 +63,6 @@ def explain(
     method = record.summary.method
     if target.kind == "parameter":
         return solved
-    engine.enclosed |= method.logic == "enclosure"
     if job.has_dependent_events:
         method.notes.append("sequences and cut sets are ranked as if events were independent")
     parts = _parts(engine, target, outage)
@@ -82,7 +81,7 @@ def explain(
         )
     except LimitError as error:
         job.warn(f"the contributors to '{target.name}' are not all listed: {error}")
-    if engine.enclosed:
+    if job.history.enclosed:
         method.notes.append(
             "the leading sequences and cut sets are approximate: they come from truncated "
             "diagrams, so a value may be a little off and a small cut set may be missing"
@@ -97,7 +96,7 @@ def account_for_stated(job: Job, record: Risk, engine: Engine, known: Mapping[st
     if target.kind != "sum" or len(names) < 2 or job.has_dependent_events:
         return
     if not known.keys() >= set(names):
-        if len(names) > _SOLVED_UNASKED or engine.enclosed:
+        if len(names) > _SOLVED_UNASKED or engine.job.history.enclosed:
             job.warn(
                 f"'{target.name}' is far from the exporting tool's value; --explain says which "
                 "sequences make the difference"
@@ -122,9 +121,7 @@ def _with_each_cause(engine: Engine, outage: Outage | None) -> Engine:
                 f"'{name}'"
             )
     job = job.changed(node_limit=min(job.budget().node_limit, _MOST_NODES))
-    expanded = outage.engine(job, each_cause=True) if outage else Engine(job, each_cause=True)
-    expanded.enclosed = engine.enclosed
-    return expanded
+    return outage.engine(job, each_cause=True) if outage else Engine(job, each_cause=True)
 
 
 def _parts(engine: Engine, target: Target, outage: Outage | None) -> list[Part]:

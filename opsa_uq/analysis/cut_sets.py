@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -111,7 +111,7 @@ def families_of(
     weights = dict(
         zip(roots, engine.compile([p.weight for p in roots]).point().tolist(), strict=True)
     )
-    budget = engine.budget(enclose=False) if scale is None else engine.budget(scale=scale)
+    budget = job.budget(enclose=False) if scale is None else replace(job.budget(), scale=scale)
     units = [
         (group, part)
         for group in related.values()
@@ -121,7 +121,6 @@ def families_of(
     factors = [[weights[product] for product in group] for group, _ in units]
     gauge = partial(RootsGauge, factors, points, budget)
     diagrams = build_diagrams(graph, parts, budget, job.runtime, gauge, engine.terms.precedents)
-    engine.enclosed |= not all(diagram.exact for diagram in diagrams)
 
     def solve(at: int) -> list[Family]:
         first = CutSets(surely_failing(diagrams[at]), 0, budget)

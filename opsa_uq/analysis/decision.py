@@ -20,7 +20,7 @@ from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.verdict import side_of, side_of_mean
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.program.pruned import Pruned, pruned, pruned_over
+from opsa_uq.program.pruned import Pruned, approximated, pruned_over
 from opsa_uq.propagate.band import Band, Law
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
@@ -57,6 +57,9 @@ def add_decision(answer: Answer, outage: Outage) -> None:
     quick = replace(run, samples=samples, at_ends=None)
     if run.program.rows > _WORTH_PRUNING:
         quick = without_negligible_rows(quick, _NEGLIGIBLE * abs(threshold))
+    if run.program.truncated:
+        # Pruned for the point values, it serves any number of samples.
+        quick = replace(quick, samples=min(run.samples, _RERUN_SAMPLES))
     units = _in_order(run, [x for x in units_of(run) if _is_credible(run, x)], 1 - 2 * above)
     record.decision = decision = Decision(mean=_side_of_mean(band, threshold), tried=len(units))
 
@@ -123,8 +126,7 @@ def _in_order(run: Propagation, units: Sequence[Unit], sign: int) -> list[Unit]:
         numbers = np.cumsum(design.weights)[:-1].searchsorted((numbers + 0.5) / count)
     low, high = (np.nan_to_num(ends, posinf=1e100, neginf=-1e100) for ends in design.boxes(numbers))
     if program.rows > _WORTH_PRUNING:
-        own, tolerance = program.points[:, None], _ROUGHLY * abs(run.thresholds[0])
-        program = pruned(program, np.minimum(low, own), np.maximum(high, own), tolerance).program
+        program = approximated(program, low, high, _ROUGHLY * abs(run.thresholds[0]))
     rising = best_corner(program, low.mean(axis=1)[:, None], high.mean(axis=1)[:, None], sign)
     points = np.where(rising[:, None], high, low)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opsa_uq.hooks.uncertainty import Array, Uncertainty
-from opsa_uq.program.pruned import pruned
+from opsa_uq.program.pruned import approximated
 from opsa_uq.propagate.band import Band
 from opsa_uq.propagate.design import Design, Plan
 from opsa_uq.propagate.propagation import Propagation
@@ -100,12 +100,10 @@ def drivers(run: Propagation, top: int) -> Drivers:
 
 
 def without_negligible_rows(run: Propagation, tolerance: float) -> Propagation:
-    """For reruns that give no bounds, and so may leave out what is proved this small."""
+    """For reruns that give no bounds, and so may leave out what is this small."""
     design = Design(Plan(run.study, run.program, run.epistemic), run.samples, run.seed)
     low, high = design.boxes(np.arange(design.count))
-    points = run.program.points[:, None]
-    found = pruned(run.program, np.minimum(low, points), np.maximum(high, points), tolerance)
-    return replace(run, program=found.program)
+    return replace(run, program=approximated(run.program, low, high, tolerance))
 
 
 def pinched(run: Propagation, units: Sequence[Unit]) -> Band:

@@ -22,7 +22,6 @@ from opsa_uq.analysis.tolerance import (
     widening_at_samples,
 )
 from opsa_uq.errors import InputError
-from opsa_uq.logic.diagram import Budget
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.plant.plant import Plant
 from opsa_uq.program.compile import compile_terms
@@ -62,8 +61,6 @@ class Engine:
         #: What `answer` compiled, and the changes that were written for it.
         self.program: Program | None = None
         self.changes: dict[Hashable, Any] = {}
-        #: Whether some logic had to be enclosed. No exact diagram is sought after that.
-        self.enclosed = False
         self._plants: dict[Target, Plant] = {}
 
     @property
@@ -74,9 +71,9 @@ class Engine:
         """The target's normal `products`, compiled once."""
         if target not in self._plants:
             self._plants[target] = found = Plant(
-                self.quantifier, products, self.budget(), self.job.runtime
+                self.quantifier, products, self.job.budget(), self.job.runtime
             )
-            self.enclosed |= found.is_too_large and not self.job.options.exact
+            self.job.history.enclosed |= found.is_too_large and not self.job.options.exact
         return self._plants[target]
 
     def folded(
@@ -93,16 +90,11 @@ class Engine:
     def risk(self, target: Target, unit: object = None) -> int:
         return self.dependence.risk(self.quantifier.products(target), unit=unit)
 
-    def budget(self, evaluations: int = 1, **changes: Any) -> Budget:
-        return replace(self.job.budget(evaluations), known_hard=self.enclosed, **changes)
-
     def compile(self, outputs: Sequence[int], evaluations: int = 1, **changes: Any) -> Program:
         """The keywords change the job's `Budget`."""
         self.job.warnings.update(self.quantifier.notes)
-        budget = self.budget(evaluations, **changes)
-        program = compile_terms(self.terms, outputs, budget, self.job.runtime)
-        self.enclosed |= program.truncated
-        return program
+        budget = replace(self.job.budget(evaluations), **changes)
+        return compile_terms(self.terms, outputs, budget, self.job.runtime)
 
     def check_choices_used(self, targets: Sequence[Target]) -> None:
         for name in self.quantifier.idle_frequencies(targets):

@@ -8,7 +8,7 @@ from typing import Any
 
 from opsa_uq.analysis.options import Options
 from opsa_uq.choices import TOLERANCE
-from opsa_uq.logic.diagram import NODE_LIMIT, Budget
+from opsa_uq.logic.diagram import NODE_LIMIT, Budget, History
 from opsa_uq.propagate.band import Band
 from opsa_uq.runtime import Runtime
 from opsa_uq.store import WORTH_KEEPING
@@ -23,6 +23,7 @@ class Job:
     options: Options
     runtime: Runtime
     warnings: dict[str, None] = field(default_factory=dict)
+    history: History = field(default_factory=History)
     #: What a band says of a threshold, if verdicts are asked for. One may hang on an enclosure.
     side_of: Callable[[Band, float], str] | None = None
 
@@ -73,4 +74,5 @@ class Job:
             enclose=enclose and not self.options.exact,
             tolerance=self.options.tolerance or TOLERANCE,
             evaluations=evaluations,
+            history=self.history,
         )

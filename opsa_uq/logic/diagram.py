@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Effort:
         return self.spent >= self.allowed
 
 
+@dataclass
+class History:
+    #: Whether exact diagrams were found not to be cheap. The request does not seek them again.
+    enclosed: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     node_limit: int = NODE_LIMIT
@@ -34,8 +40,8 @@ class Budget:
     seconds: float | None = None
     #: Whether to enclose what is not cheap to build exactly, rather than insist up to the limits.
     enclose: bool = False
-    #: Whether to go straight to the enclosure, as this logic is known to need one.
-    known_hard: bool = False
+    #: The budgets of one request share this.
+    history: History = field(default_factory=History)
     #: Each end of an enclosed answer is to be within this share of its value...
     tolerance: float = TOLERANCE
     #: ...or of this, for a smaller answer.

@@ -21,7 +21,7 @@ from opsa_uq.logic.diagram import Budget, Diagram, Effort
 from opsa_uq.logic.enclosure import Enclosure
 from opsa_uq.logic.exchangeable import diagram_with_draws
 from opsa_uq.logic.graph import Graph
-from opsa_uq.logic.search import diagram_of, sifted
+from opsa_uq.logic.search import diagram_of
 from opsa_uq.logic.truncation import Floats
 from opsa_uq.runtime import Runtime
 
@@ -125,11 +125,7 @@ def enclosed(
         inner = runtime if len(tasks) == 1 else runtime.quiet()
         list(runtime.map("", partial(narrow, inner), tasks))
     runtime.report(_STAGE, 1, 1)
-
-    def finished(unit: _Unit) -> Diagram:
-        return sifted(unit.diagram, budget.evaluations) if unit.enclosure else unit.diagram
-
-    return list(runtime.map("", finished, units))
+    return [unit.diagram for unit in units]
 
 
 def _factors(widths: Floats, work: Floats) -> Floats:

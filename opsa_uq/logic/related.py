@@ -35,7 +35,9 @@ if TYPE_CHECKING:
 
 _STAGE = "Building decision diagrams"
 # Exact diagrams are cheap while all together take this many steps. A core does 5 million a second.
-_STEPS_PER_JOB, _STEPS_PER_UNIT = 1 << 26, 1 << 20
+_STEPS_PER_JOB, _STEPS_PER_UNIT = 1 << 26, 1 << 21
+# They are not if more than this many diagrams have no good order yet after this share of the steps.
+_FEW_WAITING, _WASTED_SHARE = 2, 1 / 6
 # The arrays of a diagram, with the columns of those that have any.
 _DIAGRAM_WIDTHS = {
     "nodes": 4,
@@ -78,12 +80,13 @@ def build_diagrams(
     """
     if not (budget.enclose and units):
         return _exact(graph, units, budget, runtime, precedents, Effort(math.inf))
-    found = None if budget.known_hard else exact_if_cheap(graph, units, budget, runtime, precedents)
-    if found is None:
-        from opsa_uq.logic.narrowing import enclosed
+    if not budget.history.enclosed:
+        if found := exact_if_cheap(graph, units, budget, runtime, precedents):
+            return found
+        budget.history.enclosed = True
+    from opsa_uq.logic.narrowing import enclosed
 
-        found = enclosed(graph, units, budget, runtime, gauge())
-    return found
+    return enclosed(graph, units, budget, runtime, gauge())
 
 
 def exact_if_cheap(
@@ -186,7 +189,11 @@ def _exact(
                 else:
                     diagrams[at] = diagram
                     runtime.report(_STAGE * (len(units) > 1), len(diagrams), len(units))
-                if job.exhausted and len(diagrams) < len(units):
+                wasted = (
+                    sum(efforts[x].spent for x in waiting) if len(waiting) > _FEW_WAITING else 0
+                )
+                hopeless = job.exhausted or wasted > _WASTED_SHARE * job.allowed
+                if hopeless and len(diagrams) < len(units):
                     raise LimitError("the decision diagrams take more than the job's steps")
         finally:
             # This stops any thread that is still at work.

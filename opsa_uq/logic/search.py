@@ -6,12 +6,9 @@ Work is counted in steps and never in seconds, so the result does not depend on 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from opsa_uq.logic.bdd import Built
-from opsa_uq.logic.circuit import Circuit, Order, circuit_of
+from opsa_uq.logic.circuit import Circuit, circuit_of
 from opsa_uq.logic.diagram import Budget, Diagram
 from opsa_uq.logic.exchangeable import diagram_with_draws
 from opsa_uq.logic.graph import Graph
@@ -49,19 +46,4 @@ def as_diagram(circuit: Circuit, built: Built) -> Diagram:
         modules=edges[circuit.root_count :],
         block_starts=order.block_starts,
         polarity=circuit.polarity[order.leaves],
-    )
-
-
-def sifted(diagram: Diagram, evaluations: int) -> Diagram:
-    """The same functions, in as few nodes as that many evaluations repay."""
-    levels = Order(np.arange(len(diagram.variables), dtype=np.int32), diagram.block_starts)
-    built = Built(diagram.nodes, np.concatenate([diagram.roots, diagram.modules]), levels)
-    nodes, edges, order = shrunk(built, evaluations, Runtime(1))
-    return replace(
-        diagram,
-        nodes=nodes,
-        variables=diagram.variables[order.leaves],
-        roots=edges[: len(diagram.roots)],
-        modules=edges[len(diagram.roots) :],
-        polarity=diagram.polarity[order.leaves],
     )

@@ -25,6 +25,7 @@ DROPPED = -1
 _ROWS_PER_OPERATION = 6
 # A custom operation is many of those.
 _OPERATIONS_PER_ARGUMENT = 10
+_MONOTONE = ("add", "sub", "mul", "min", "max")
 _OPERATIONS_IN = {"periodic-test": 2000, "gamma-quantile": 500, "beta-quantile": 500}
 
 
@@ -167,7 +168,8 @@ class Program:
                 if op == "constant":
                     span = data, data
                 elif op == "input":
-                    span = low[self.inputs[data]], high[self.inputs[data]]
+                    least = low[self.inputs[data]]
+                    span = least, least if low is high else high[self.inputs[data]]
                 elif op == "nominal":
                     span = known[args[nominal]]
                 else:
@@ -262,7 +264,11 @@ def _ends(value: Value) -> Sequence[Value]:
 
 def _bounds(step: Step, args: Sequence[Interval]) -> Interval:
     operation = step.term.operation
-    if step.term.op in ("add", "sub", "mul", "min", "max") and BOTH not in step.trends:
+    if step.term.op in _MONOTONE and all(low is high for low, high in args):
+        value = operation.value(*[low for low, _ in args])
+        if step.term.op != "mul" or not np.isnan(value).any():
+            return value, value
+    if step.term.op in _MONOTONE and BOTH not in step.trends:
         falls = [trend == FALLS for trend in step.trends]
         least = operation.value(*[arg[end] for arg, end in zip(args, falls, strict=True)])
         most = operation.value(*[arg[not end] for arg, end in zip(args, falls, strict=True)])

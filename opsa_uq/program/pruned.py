@@ -18,6 +18,8 @@ _CUTS_TOGETHER = 200
 _ATTEMPTS = 3
 # Pruning costs about as much as a block of samples does, so a tape this much longer is still best.
 _LONGER = 1.5
+# What is cut at the point values tends to be this many times larger in the samples that matter.
+_FURTHER_OUT = 3
 
 
 class Pruned(NamedTuple):
@@ -49,6 +51,18 @@ def pruned(program: Program, low: Array, high: Array, tolerance: float) -> Prune
             return Pruned(replace(program, steps=steps), least, most)
         weights = weights * 2 * (most - least) / tolerance
     return Pruned(program)
+
+
+def approximated(program: Program, low: Array, high: Array, tolerance: float) -> Program:
+    """For work that gives no bounds: about as good at the point values and in these boxes."""
+    points = program.points[:, None]
+    # An enclosure is narrow only near the point values, so elsewhere nothing could be proved small.
+    box = (
+        (points, points)
+        if program.truncated
+        else (np.minimum(low, points), np.maximum(high, points))
+    )
+    return pruned(program, *box, tolerance / (_FURTHER_OUT if program.truncated else 1)).program
 
 
 def pruned_over(program: Program, support: Interval, tolerance: float) -> Pruned:

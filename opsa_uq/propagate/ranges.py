@@ -18,6 +18,7 @@ from opsa_uq.runtime import Runtime
 
 _LARGEST_BLOCK = 4096
 _BLOCK_VALUES = 1 << 23
+_TERMS_PER_128 = 1 << 14
 # A block takes about a tenth of a second, so that progress shows and an interruption is prompt.
 _BLOCK_ROWS = 200_000_000
 # The search's effort in rows of a tape, of which a core does about two billion a second.
@@ -79,7 +80,8 @@ def blocks(program: Program, count: int, cost: int | None = None) -> list[Number
     """`cost` is the work for one sample, if that is not the program's own."""
     held = 1 + len(program.steps) + len(program.inputs) + len(program.outputs)
     size = min(_LARGEST_BLOCK, _BLOCK_VALUES // held, _BLOCK_ROWS // (cost or program.cost))
-    size = max(size // 128, 1) * 128
+    # Each term also takes a fixed time for each block, which in a very large model is the most.
+    size = max(size // 128, min(held // _TERMS_PER_128, 4), 1) * 128
     return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
 
 
