@@ -56,13 +56,10 @@ def pruned(program: Program, low: Array, high: Array, tolerance: float) -> Prune
 def approximated(program: Program, low: Array, high: Array, tolerance: float) -> Program:
     """For work that gives no bounds: about as good at the point values and in these boxes."""
     points = program.points[:, None]
-    # An enclosure is narrow only near the point values, so elsewhere nothing could be proved small.
-    box = (
-        (points, points)
-        if program.truncated
-        else (np.minimum(low, points), np.maximum(high, points))
-    )
-    return pruned(program, *box, tolerance / (_FURTHER_OUT if program.truncated else 1)).program
+    if program.truncated:
+        # An enclosure is narrow only near the point values, and elsewhere proves little.
+        return pruned(program, points, points, tolerance / _FURTHER_OUT).program
+    return pruned(program, np.minimum(low, points), np.maximum(high, points), tolerance).program
 
 
 def pruned_over(program: Program, support: Interval, tolerance: float) -> Pruned:
