@@ -18,6 +18,7 @@ from opsa_uq.report.sentences import figure as format_number
 from opsa_uq.report.sentences import percent as format_percent
 from opsa_uq.report.sentences import point_figure as format_point
 from opsa_uq.report.sentences import span as format_range
+from opsa_uq.report.wording import Wording
 from opsa_uq.spreadsheets.reading import read_table
 from opsa_uq.spreadsheets.writing import write_table
 from opsa_uq.text_files import decode as decode_text
@@ -40,6 +41,7 @@ __all__ = [
     "RiskTerms",
     "Term",
     "Uncertainty",
+    "Wording",
     "Writer",
     "check_plugin",
     "decode_text",

@@ -14,8 +14,8 @@ from opsa_uq.propagate.propagation import Propagation
 # Bounds on a mean are wide if they lie further apart than this share of the larger.
 _WIDE = 0.5
 _HINT = (
-    "these bounds forget the means that inputs state; if the estimates are independent of each "
-    "other, --epistemic strong keeps them and is narrower"
+    "these bounds use each input's range but not its stated mean; if the estimates are independent "
+    "of each other, --epistemic strong uses the means too and is narrower"
 )
 
 

@@ -91,6 +91,6 @@ def _names(record: Mapping[str, Any]) -> Iterator[str]:
         yield from (entry["name"] for entry in entries)
     for change in record.get("changes", ()):
         yield from (x["name"] for x in (change, *change["derived"], *change["recovery"]))
-    yield from (entry["name"] for entry in record.get("drivers", {}).get("inputs", ()))
+    yield from (entry["inputs"][0] for entry in record.get("drivers", {}).get("inputs", ()))
     for entry in (*record.get("cutsets", ()), *record.get("pairs", ())):
         yield from entry["events"]

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from opsa_uq.report.sentences import Record, figure, percent
-
-_MEANS = {
-    "below": "The mean's bounds are wholly below {}.",
-    "above": "The mean's bounds are wholly above {}.",
-    "either": "The mean's bounds do not clear {} on either side.",
-}
+from opsa_uq.report.sentences import Record, percent
 
 
 def decision_text(record: Record) -> str:
-    decision, threshold = record["decision"], record["exceedance"][0]["threshold"]
-    mean = _MEANS[decision["mean"]].format(figure(threshold))
+    decision = record["decision"]
     if not decision["tried"]:
-        return f"{mean} No short list of inputs, known at their point values, would decide it."
+        return "No short list of inputs, known at their point values, would decide it by assurance."
     if not decision["inputs"]:
         leading = f"the {decision['tried']} inputs or groups that matter most"
         known = leading if decision["tried"] > 1 else "the one input or group tried"
-        return f"{mean} No short list would decide it: it stays undecided with {known} known."
+        return f"No short list would decide it by assurance: it stays undecided with {known} known."
     names = [
         x["name"] + f" (a group of {len(x['inputs'])})" * (len(x["inputs"]) > 1)
         for x in decision["inputs"]
@@ -30,6 +23,7 @@ def decision_text(record: Record) -> str:
         outcome, share = "a precursor", f"belief {percent(decision['belief'])}"
     values = "their point values" if len(names) > 1 else "its point value"
     return (
-        f"{mean} What would decide it: with {listed} known to be at {values}, a rerun finds "
-        f"{outcome} ({share}). New data may also move the estimates, and the verdict with them."
+        f"What would decide it by assurance: with {listed} known to be at {values}, a rerun "
+        f"finds {outcome} ({share}). New data may also move the estimates, and the verdict with "
+        "them."
     )

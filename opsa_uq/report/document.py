@@ -13,8 +13,8 @@ import numpy as np
 
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.libraries import version_of
+from opsa_uq.report.conclusion import conclusion
 from opsa_uq.report.decision import decision_text
-from opsa_uq.report.sentences import conclusion
 from opsa_uq.version import __version__
 
 FORMAT = 1
@@ -33,7 +33,7 @@ def in_words(record: dict[str, Any]) -> dict[str, Any]:
     if "decision" in record:
         record["decision"]["text"] = decision_text(record)
     if "verdict" in record or "mean" in record:
-        record["conclusion"] = conclusion(record)
+        record["conclusion"] = " ".join(conclusion(record))
     return record
 
 

@@ -8,6 +8,18 @@ from collections.abc import Iterator, Sequence
 from opsa_uq.report.sentences import Record, figure, percent, span
 
 _MOST_NOTES = 6
+_ESTIMATES = {
+    "independent": "independent, except within a group",
+    "strong": "independent, each with one distribution that keeps its stated mean",
+    "perfect": "all drawn at one level",
+    "hybrid": "independent, except that possibility distributions share one level",
+    "unknown": "of unknown dependence",
+}
+_EVENTS = {
+    "independent": "independent, apart from common causes",
+    "stated": "dependent as the study states",
+    "unknown": "of unknown dependence",
+}
 
 
 def _reached(method: Record) -> str:
@@ -18,7 +30,8 @@ def _reached(method: Record) -> str:
     return said
 
 
-def method_lines(method: Record) -> Iterator[str]:
+def method_lines(record: Record) -> Iterator[str]:
+    method = record["method"]
     count = method["samples"]
     boxes = (
         f"{count:,} samples"
@@ -26,19 +39,20 @@ def method_lines(method: Record) -> Iterator[str]:
         else f"{count:,} box{'es' * (count > 1)}, not sampled"
     )
     yield f"Method: {method['algorithm']}, {boxes}."
-    yield f"  Dependence: epistemic {method['name']}, objective {method['objective']}."
+    estimates = _ESTIMATES.get(method["name"], method["name"])
+    yield f"  Estimates: {estimates}. Events: {_EVENTS[method['objective']]}."
     if method["sampled"]:
         errors = dict.fromkeys(figure(error, 2) for error in method["standard_error"].values())
-        yield f"  Standard error of the mean's ends: {' and '.join(errors)}."
+        what = "mean" if len(errors) == 1 else "mean's two bounds"
+        yield f"  Standard error of the {what}: {' and '.join(errors)}."
     if "effective_samples" in method:
         yield f"  Effective samples after the evidence: {method['effective_samples']:,.0f}."
     if method["name"] == "strong" and "attained" in method:
         yield f"  {_reached(method)}."
-    elif "gap" in method and (gap := max(method["gap"].values())):
-        share = percent(gap).removeprefix("under ")
-        yield f"  Each end of the mean is within {share} of its width from a value reached."
-    elif "gap" in method:
-        yield "  Both ends of the mean are reached."
+    elif "gap" in method and record["mean"]["lower"] != record["mean"]["upper"]:
+        gap = max(method["gap"].values())
+        within = f", to {percent(gap).removeprefix('under ')} of their width" if gap else ""
+        yield f"  The bounds on the mean are as narrow as they can be{within}."
     yield from (f"Note: {note}." for note in method["notes"])
 
 

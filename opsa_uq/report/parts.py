@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from opsa_uq.report.sentences import Record, figure, percent, span
@@ -15,6 +15,8 @@ class Table(NamedTuple):
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
+    #: The columns that a page should align as numbers.
+    numeric: Sequence[str] = ()
 
 
 Part = Table | str
@@ -28,10 +30,18 @@ def bounds(bounds: Record | None) -> str:
     return span(bounds["lower"], bounds["upper"]) if bounds else "-"
 
 
-def chance(record: Record) -> str:
-    if not record.get("exceedance"):
-        return "-"
-    ends = dict.fromkeys(
-        percent(record["exceedance"][0][key]) for key in ("belief", "plausibility")
-    )
-    return " to ".join(ends)
+def chance(entry: Record) -> str:
+    """From the belief to the plausibility."""
+    return " to ".join(dict.fromkeys(percent(entry[key]) for key in ("belief", "plausibility")))
+
+
+def first_chance(record: Record) -> str:
+    return chance(record["exceedance"][0]) if record.get("exceedance") else "-"
+
+
+def table_of(
+    title: str, columns: Mapping[str, Sequence[str]], numeric: Sequence[str] = ()
+) -> Table:
+    """Without the columns that are empty."""
+    kept = {name: cells for name, cells in columns.items() if any(cells)}
+    return Table(title, list(kept), list(zip(*kept.values(), strict=True)), numeric)

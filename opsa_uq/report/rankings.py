@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from opsa_uq.report.parts import Table, bounds, chance, verdict_column
+from opsa_uq.report.parts import Table, bounds, first_chance, verdict_column
 from opsa_uq.report.sentences import Record, figure, percent, point_figure
+from opsa_uq.report.wording import Wording, verdict_cells
 
 
 def overview(records: Sequence[Record], command: str) -> Table:
@@ -15,6 +16,11 @@ def overview(records: Sequence[Record], command: str) -> Table:
         ],
         "point value": [point_figure(x, "point", 6) for x in records],
     }
+    has_cases = len({x.get("case") for x in records}) > 1
+    if has_cases:
+        columns = {"case": [x["case"] for x in records], **columns}
+        if len({x["target"] for x in records}) == 1:
+            del columns["target"]
     if len({x["quantity"] for x in records}) > 1:
         columns["quantity"] = [x["quantity"] for x in records]
     if command == "evaluate" and any("stated" in x for x in records):
@@ -30,17 +36,27 @@ def overview(records: Sequence[Record], command: str) -> Table:
             ]
         if bounded["exceedance"]:
             columns[f"P(above {figure(bounded['exceedance'][0]['threshold'])})"] = [
-                chance(x) for x in records
+                first_chance(x) for x in records
             ]
     if command != "evaluate":
-        columns[verdict_column(records[0] if records else {})] = [
+        columns[verdict_column(records[0] if records else {}) + ", by assurance"] = [
             (x["verdict"] or "point value only") + " (withheld)" * ("withheld" in x)
             for x in records
+        ]
+        columns["by the mean"] = [
+            verdict_cells(x, x["verdicts"][0])[0] if x["verdict"] else "-" for x in records
         ]
     if command == "screen" and any("allowed_duration" in x for x in records):
         allowed = (x.get("allowed_duration") for x in records)
         columns["hours surely allowed"] = [figure(x["lower"]) if x else "-" for x in allowed]
     title = {"evaluate": "Risk", "precursor": "Risk increase"}.get(command)
+    if has_cases:
+        names = [Wording(x).measure for x in records]
+        title = "Cases side by side"
+        if len(set(names)) == 1:
+            title += f": {names[0]}"
+        else:
+            columns["measure"] = names
     if records and not title:
         target, hours = records[0]["target"], records[0]["duration"]
         title = f"{target}: risk increase from each event failed for {hours:g} h"

@@ -27,7 +27,8 @@ def show(parts: Iterable[Part], stream: TextIO) -> None:
     rows_left = _LAID_OUT_ROWS
     for part in parts:
         if isinstance(part, str):
-            stream.write(printable(part) + "\n")
+            text = printable(part)
+            stream.write((_wrapped(text, width) if stream.isatty() else text) + "\n")
             continue
         _write_bold(printable(part.title), stream)
         rows = [[printable(cell) for cell in row] for row in (part.columns, *part.rows)]
@@ -42,6 +43,16 @@ def show(parts: Iterable[Part], stream: TextIO) -> None:
         _write_bold(head, stream)
         rule = "─" if (stream.encoding or "utf").lower().startswith("utf") else "-"
         stream.write("\n".join([rule * min(whole, width), *lines, "\n"]))
+
+
+def _wrapped(line: str, width: int) -> str:
+    """Between words, so that no name or number is broken."""
+    import textwrap
+
+    indent = " " * (len(line) - len(line.lstrip()) + 2)
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _write_bold(line: str, stream: TextIO) -> None:
@@ -86,6 +97,7 @@ def as_html(parts: Iterable[Part]) -> str:
         + "".join(cells("td", row) for row in part.rows)
         + "</table>"
         for part in parts
+        if part
     ]
     # These classes keep notebooks from reading a dollar sign as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'

@@ -21,6 +21,7 @@ from opsa_uq_html.blocks import (
     counted,
     table_of,
 )
+from opsa_uq_plots.bands import is_precise
 
 _EVENTS = {
     "independent": "Basic events fail independently, apart from the model's common-cause groups.",
@@ -40,15 +41,22 @@ _LOGIC = {
     "enclosure": "The logic was too large to solve exactly. What was left out widens the bounds.",
     "cut sets": "The model's substitutions are applied to minimal cut sets.",
 }
+_GLOSSARY = {
+    "Why a range?": "What is known about the inputs does not single out one probability "
+    "distribution. The bounds cover every distribution that fits, and do not say which is right.",
+    "Belief": "The least that a probability can be. The inputs support at least this much.",
+    "Plausibility": "The most that a probability can be. The inputs do not rule it out.",
+    "Point value": "The result with every input at its best estimate.",
+}
 _INPUTS_SHOWN = 60
 
 
 def sections(document: Record) -> Iterator[Section]:
     parts = {
-        "Inputs": _inputs,
+        "Warnings": _warnings,
         "Assumptions": _assumptions,
         "Method": _method,
-        "Warnings": _warnings,
+        "Inputs": _inputs,
         "Provenance": _provenance,
     }
     for title, part in parts.items():
@@ -59,8 +67,11 @@ def sections(document: Record) -> Iterator[Section]:
 def _inputs(document: Record) -> Iterator[Block]:
     if (inputs := document.get("inputs")) is None:
         return
+    unused = sum(not x.get("used", True) for x in inputs)
+    inputs = [x for x in inputs if x.get("used", True)]
+    rest = f" The result does not depend on the other {unused:,}." if unused else ""
     if not inputs:
-        yield Text("No input is uncertain: every number is the point value that was given.")
+        yield Text("No input that bears on this result is uncertain.")
         return
     drivers = [
         x for record in document["results"] for x in record.get("drivers", {}).get("inputs", ())
@@ -69,12 +80,10 @@ def _inputs(document: Record) -> Iterator[Block]:
     inputs = sorted(inputs, key=lambda entry: rank.get(entry["name"], len(drivers)))
     order = ", with those that drive the width first" * bool(drivers)
     yield Text(
-        f"{counted(len(inputs), 'uncertain input')}{order}. Every other number is taken as exact."
+        f"{counted(len(inputs), 'uncertain input')}{order}.{rest} A number that is no uncertain "
+        "input is taken as exact."
     )
-    # Provenance has each file's whole path.
-    paths = [file["path"] for file in document.get("provenance", {}).get("files", ())]
-    parents = {str(PurePath(path).parent) for path in paths}
-    folder = f"{parents.pop()}{os.sep}" if len(parents) == 1 else ""
+    folder = _folder(document)
     columns = {
         "Input": ["\n".join(filter(None, (x["name"], x.get("label")))) for x in inputs],
         "What is known": ["\n".join(_knowledge(x)) for x in inputs],
@@ -83,6 +92,13 @@ def _inputs(document: Record) -> Iterator[Block]:
         "Source": [x["source"].removeprefix(folder) for x in inputs],
     }
     yield table_of(columns, _INPUTS_SHOWN if len(inputs) <= _INPUTS_SHOWN else 15)
+
+
+def _folder(document: Record) -> str:
+    """The one that holds every file, if any does. Provenance has the whole paths."""
+    paths = [file["path"] for file in document.get("provenance", {}).get("files", ())]
+    parents = {str(PurePath(path).parent) for path in paths}
+    return f"{parents.pop()}{os.sep}" if len(parents) == 1 else ""
 
 
 def _knowledge(entry: Record) -> Iterator[str]:
@@ -150,16 +166,21 @@ def _method(document: Record) -> Iterator[Block]:
         return
     logic = _distinct(methods, "logic")
     some = "For some results: " * (len(logic) > 1)
+    # With one value for each input in a sample, there are no bounds to account for.
+    is_bounded = not all("mean" in x and is_precise(x) for x in document["results"])
     parts: dict[str, Iterable[str]] = {
-        "Proved": _proved(methods, [some + _LOGIC["exact"]] * ("exact" in logic)),
+        "Proved": _proved(methods, [some + _LOGIC["exact"]] * ("exact" in logic), is_bounded),
         "Sampled": _sampled([method for method in methods if method.get("sampled")], methods),
         "Approximated": [
             *(some + _LOGIC.get(x, x) for x in logic if x != "exact"),
-            *_slack(methods),
+            *(_slack(methods) if is_bounded else ()),
             "Figures here are rounded to the nearest; the JSON and the tables keep every digit.",
         ],
     }
     yield Terms({title: text for title, texts in parts.items() if (text := " ".join(texts))})
+    if any("mean" in x and not is_precise(x) for x in document["results"]):
+        yield Heading("How to read the bounds")
+        yield Terms(_GLOSSARY)
     if notes := dict.fromkeys(note for method in methods for note in method.get("notes", ())):
         yield Heading("Notes on the calculation")
         yield Items(list(notes))
@@ -170,9 +191,9 @@ def _algorithms(methods: Sequence[Record]) -> str:
     return f" ({'; '.join(names)})" if names else ""
 
 
-def _proved(methods: Sequence[Record], logic: list[str]) -> Iterator[str]:
+def _proved(methods: Sequence[Record], logic: list[str], is_bounded: bool) -> Iterator[str]:
     yield from logic
-    if any(method.get("sampled") for method in methods):
+    if is_bounded and any(method.get("sampled") for method in methods):
         yield (
             "Each sample gives every input an interval, and the interval computed from them holds "
             "every value that the model can take there, apart from floating-point rounding."
@@ -189,11 +210,14 @@ def _sampled(sampled: Sequence[Record], methods: Sequence[Record]) -> Iterator[s
     counts = " or ".join(f"{count:,}" for count in sorted(_distinct(sampled, "samples")))
     yield (
         f"Means, quantiles and probabilities are estimated from {counts} samples"
-        f"{_algorithms(sampled)}, so each end has a sampling error, in either direction."
+        f"{_algorithms(sampled)}, so each has a sampling error, in either direction."
     )
     if len(methods) == 1 and (errors := sampled[0].get("standard_error")):
         lower, upper = (format_number(errors[end], 2) for end in ("lower", "upper"))
-        yield f"The standard errors of the mean's ends are {lower} and {upper}."
+        if lower == upper:
+            yield f"The standard error of the mean is {lower}."
+        else:
+            yield f"The standard errors of the mean's two bounds are {lower} and {upper}."
     else:
         yield "The JSON and the tables give each result's standard errors."
     if effective := _distinct(sampled, "effective_samples"):
@@ -204,13 +228,12 @@ def _slack(methods: Sequence[Record]) -> Iterator[str]:
     gaps = [max(method["gap"].values()) for method in methods if "gap" in method]
     if any(gaps):
         yield (
-            "The bounds may be wider than they need be: each end of a mean is within "
-            f"{format_percent(max(gaps)).removeprefix('under ')} of its width from a value that "
-            "the inputs can really give."
+            "The bounds on the mean are as narrow as they can be, to "
+            f"{format_percent(max(gaps)).removeprefix('under ')} of their width."
         )
     elif gaps:
-        which = "Both" if len(gaps) == len(methods) else "Where it was measured, both"
-        yield f"{which} ends of the mean are really reached, so its bounds are sharp."
+        which = "The" if len(gaps) == len(methods) else "Where it was measured, the"
+        yield f"{which} bounds on the mean are as narrow as they can be."
     if len(gaps) < len(methods):
         which = "some of the" if gaps else "the"
         yield f"How much wider than necessary {which} bounds are was not measured."
@@ -218,7 +241,9 @@ def _slack(methods: Sequence[Record]) -> Iterator[str]:
 
 def _warnings(document: Record) -> Iterator[Block]:
     warnings = document.get("warnings", ())
-    yield Table([], [[warning] for warning in warnings]) if warnings else Text("None.")
+    folder = _folder(document)
+    rows = [[warning.removeprefix(folder)] for warning in warnings]
+    yield Table([], rows, len(rows)) if rows else Text("None.")
 
 
 def _provenance(document: Record) -> Iterator[Block]:
@@ -230,7 +255,7 @@ def _provenance(document: Record) -> Iterator[Block]:
     else:
         yield Text("No command reproduces this result, since Python objects took part in it.")
     if files := known.get("files"):
-        yield Table(["File", "SHA-256"], [[file["path"], file["sha256"]] for file in files], 6)
+        yield Table(["File", "SHA-256"], [[file["path"], file["sha256"]] for file in files], 20)
     settings = [
         f"{name.replace('_', '-')} = {_setting(value)}"
         for name, value in known.get("settings", {}).items()

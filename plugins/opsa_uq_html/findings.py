@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from opsa_uq.plugin import format_number, format_point
-from opsa_uq_html import target
+from opsa_uq_html import origins, target
 from opsa_uq_html.blocks import (
     Block,
     Heading,
@@ -20,6 +20,7 @@ from opsa_uq_html.blocks import (
     counted,
     picture,
     table_of,
+    words_of,
 )
 from opsa_uq_html.overview import described, overview
 from opsa_uq_plots import panels
@@ -61,7 +62,7 @@ def findings_of(document: Record) -> Findings:
         "importance": _importance,
         "compare": _comparison,
     }
-    return special.get(command, _risk)(records)
+    return special.get(command, _cases)(records)
 
 
 def _subject(records: Sequence[Record]) -> str:
@@ -69,10 +70,37 @@ def _subject(records: Sequence[Record]) -> str:
     return ", ".join(names) if len(names) <= panels.DETAILED else counted(len(names), "target")
 
 
-def _leading(records: Sequence[Record]) -> Sequence[Record]:
-    """Those that the opening speaks of."""
-    totals = [record for record in records if record["target"] == "total"]
-    return records if len(records) <= panels.DETAILED else totals or records[: panels.DETAILED]
+def _cases(records: Sequence[Record]) -> Findings:
+    """The first case is shown whole, and the others by how they differ."""
+    first, *others = panels.by_case(records)
+    found = _risk(first)
+    if not others:
+        return found
+    shown = [record for own in (first, *others) for record in panels.leading(own)]
+    names: dict[str, Sequence[str]] = {"Case": [x["case"] for x in shown]}
+    for title, cells in (
+        ("Target", [x["target"] for x in shown]),
+        ("Measure", [quantity_of(x) for x in shown]),
+    ):
+        if len(set(cells)) > 1:
+            names[title] = cells
+    table = overview(names, shown, len(shown))
+    beside: list[Block] = [table, picture(panels.side_by_side_cases(shown)), _ROWS_CAPTION]
+    apart: list[Block] = []
+    for own in others:
+        apart.append(Heading(f"Case “{own[0]['case']}”"))
+        apart += [block for record in panels.leading(own) for block in target.conclusion(record)]
+        if own[-1].get("basis") != first[-1].get("basis"):
+            apart += target.basis(own[-1])
+        apart += target.changes(own[-1])
+    name = first[0]["case"]
+    own_sections = [x._replace(title=f"{x.title} ({name})") for x in found.sections]
+    sections = [Section("Cases side by side", beside), *own_sections]
+    opening: list[Block] = [
+        Heading(f"Case “{name}”, the first of {len(others) + 1:,}"),
+        *found.opening,
+    ]
+    return Findings(found.title, opening, [*sections, Section("The other cases", apart)])
 
 
 def _risk(records: Sequence[Record]) -> Findings:
@@ -85,11 +113,13 @@ def _risk(records: Sequence[Record]) -> Findings:
         detailed = explained[: panels.DETAILED] or ranked[:1]
     opening: list[Block] = []
     if several and "verdict" in records[0] and all(x["target"] != "total" for x in records):
-        tally = f"Each target is judged alone, and their sum is not. {_tally(records)}"
+        tally = (
+            f"Each target is judged alone, and their sum is not. By assurance: {_tally(records)}"
+        )
         opening.append(Text(tally, "conclusion"))
     for record in detailed:
         opening += [Heading(record["target"])] * (several and "verdict" in record)
-        opening += target.conclusion(record)
+        opening += [*target.conclusion(record), *target.verdicts(record)]
     sections = [x for record in detailed for x in target.sections(record, len(detailed) > 1)]
     if len(records) > len(detailed):
         opening.append(Text(f"All {len(records):,} targets are ranked under “Every target”."))
@@ -108,14 +138,13 @@ def _risk(records: Sequence[Record]) -> Findings:
 
 
 def _tally(records: Sequence[Record]) -> str:
-    return " ".join(
-        f"{panels.VERDICTS.get(verdict, 'Without bounds, and so without a verdict')}: {count:,}."
-        for verdict, count in Counter(record["verdict"] for record in records).items()
-    )
+    counts = Counter(panels.VERDICTS.get(x["verdict"], "without bounds") for x in records)
+    return ", ".join(f"{count:,} {verdict.lower()}" for verdict, count in counts.items()) + "."
 
 
 def _screen(records: Sequence[Record]) -> Findings:
     first, tally = records[0], _tally(records)
+    value = f" {format_number(first['threshold'])}" if "threshold" in first else ""
     above = sum(record["point_exceeds"] for record in records)
     opening = [
         Text(
@@ -125,8 +154,8 @@ def _screen(records: Sequence[Record]) -> Findings:
             "conclusion",
         ),
         Text(
-            f"The point value is above the threshold for {counted(above, 'event')}. {tally} "
-            f"{target.verdict_rule(first)}"
+            f"The point value is above the threshold{value} for {counted(above, 'event')}. "
+            f"By assurance: {tally} {target.verdict_rule(first)}"
         ),
     ]
     leading, *whole = map(picture, panels.screening(records))
@@ -149,7 +178,7 @@ def _screen(records: Sequence[Record]) -> Findings:
 
 
 def _cut_sets(records: Sequence[Record]) -> Findings:
-    leading, sections = _leading(records), []
+    leading, sections = panels.leading(records), []
     opening = [
         Text(f"{x['target']} has {counted(x['count'], 'minimal cut set')}.", "conclusion")
         for x in leading
@@ -165,8 +194,8 @@ def _cut_sets(records: Sequence[Record]) -> Findings:
         blocks: list[Block] = list(target.approximations(record))
         if sets := record["cutsets"]:
             blocks.append(Text(f"The first {len(sets):,} of {record['count']:,} are listed."))
-            blocks += [picture(panels.cut_sets(record)), target.cut_set_table(sets, 25)]
-            blocks += target.descriptions(record, sets)
+            blocks += [picture(panels.cut_sets(record)), origins.cut_set_table(sets, 25)]
+            blocks += origins.descriptions(record, sets)
         sections += [Section(f"{record['target']}: cut sets", blocks)] * bool(blocks)
     if len(records) > len(leading):
         firsts: list[Record] = [x["cutsets"][0] if x["cutsets"] else {} for x in records]
@@ -185,7 +214,7 @@ def _only_some() -> Text:
 
 
 def _importance(records: Sequence[Record]) -> Findings:
-    opening, sections, leading = [], [], _leading(records)
+    opening, sections, leading = [], [], panels.leading(records)
     for record in leading:
         names = [entry["event"] for entry in record["events"]]
         risk = f"{record['target']} ({quantity_of(record)} {format_number(record['point'])})"
@@ -230,15 +259,17 @@ def _ranking(record: Record) -> Iterator[Block]:
 
 def _comparison(records: Sequence[Record]) -> Findings:
     opening, sections, groups = [], [], panels.by_target(records)
-    drawn = {record["target"] for record in _leading([cases[0] for cases in groups])}
+    drawn = {record["target"] for record in panels.leading([cases[0] for cases in groups])}
     for cases in groups:
         first, blocks = cases[0], list[Block]()
         if first["target"] in drawn:
             opening.append(Text(_contrast(cases), "conclusion"))
-            opening += [Text(target.situation(first))] if "verdict" in first else []
+            opening += [Text(words_of(first).situation)] if "verdict" in first else []
             ranges, bands = map(picture, panels.comparison(cases))
             blocks += [ranges, _ROWS_CAPTION, bands]
-        sections.append(Section(f"{first['target']}: side by side", [*blocks, *_cases(cases)]))
+        sections.append(
+            Section(f"{first['target']}: side by side", [*blocks, *_assumptions(cases)])
+        )
     return Findings(f"Assumptions compared: {_subject(records)}", opening, sections)
 
 
@@ -260,7 +291,7 @@ def _contrast(cases: Sequence[Record]) -> str:
     return text
 
 
-def _cases(cases: Sequence[Record]) -> Iterator[Block]:
+def _assumptions(cases: Sequence[Record]) -> Iterator[Block]:
     names = [panels.case_name(case) for case in cases]
     yield overview({"Assumption": names}, cases)
     yield Text(

@@ -11,6 +11,7 @@ from opsa_uq_html.blocks import (
     Table,
     bounds,
     chance,
+    named,
     table_of,
 )
 from opsa_uq_plots.bands import is_fixed
@@ -38,11 +39,20 @@ def overview(names: dict[str, Sequence[str]], records: Sequence[Record], shown: 
                     columns[title] = ["-"] * len(records)
                 columns[title][at] = text
     at_first = [f" at {format_number(x['threshold'])}" for x in records[:1] if "threshold" in x]
-    columns["".join(["Verdict", *at_first])] = [
+    is_judged_twice = all("verdicts" in x for x in records)
+    if is_judged_twice:
+        columns["".join(["By the mean", *at_first])] = [_by_mean(x) for x in records]
+    columns["By assurance" if is_judged_twice else "".join(["By assurance", *at_first])] = [
         VERDICTS.get(x.get("verdict", ""), "-") + "\nwithheld" * ("withheld" in x) for x in records
     ]
     columns["#Hours allowed"] = [_allowed(x.get("allowed_duration")) for x in records]
     return table_of(columns, shown)
+
+
+def _by_mean(record: Record) -> str:
+    first, held = record["verdicts"][0], record.get("withheld_verdicts", ())
+    is_held = any((x["threshold"], x["rule"]) == (first["threshold"], "mean") for x in held)
+    return named(VERDICTS.get(first["by_mean"], "-"), "withheld" if is_held else None)
 
 
 def described(title: str, names: Sequence[str], record: Record) -> dict[str, Sequence[str]]:

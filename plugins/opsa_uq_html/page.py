@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -10,9 +11,11 @@ from markupsafe import Markup
 
 from opsa_uq.plugin import plain_text
 from opsa_uq_html import basis
-from opsa_uq_html.blocks import Record, counted
+from opsa_uq_html.blocks import Record, Section, Signatures, Text, counted
 from opsa_uq_html.findings import findings_of
-from opsa_uq_html.target import glossary
+
+_ROLES = ("analyst", "reviewer")
+_FACTS = ("plant", "date", "reference", *_ROLES)
 
 
 def _printable(value: Any) -> Any:
@@ -31,14 +34,19 @@ def page_of(document: Record) -> str:
     template = files("opsa_uq_html").joinpath("report.html.jinja").read_text(encoding="utf-8")
     labels = {"labels": document.get("labels", {})}
     findings = findings_of({**document, "results": [{**x, **labels} for x in document["results"]]})
-    uncertain = document.get("inputs") or any(
-        "cdf" in record or "point_bounds" in record or record.get("method", {}).get("sampled")
-        for record in document["results"]
-    )
+    report = document.get("report", {})
+    sections = [*findings.sections, *basis.sections(document)]
+    if report.get("summary"):
+        paragraphs = re.split(r"\n\s*\n", report["summary"].strip())
+        sections.insert(0, Section("Summary", [Text(text) for text in paragraphs]))
+    if report.keys() & set(_ROLES):
+        signatures = Signatures({role.capitalize(): report.get(role, "") for role in _ROLES})
+        sections.append(Section("Signatures", [signatures]))
     return environment.from_string(template).render(
-        title=findings.title,
+        title=report.get("title", findings.title),
+        subtitle=findings.title if "title" in report else "",
+        facts={key.capitalize(): report[key] for key in _FACTS if key in report},
         opening=findings.opening,
-        glossary=glossary() if uncertain else None,
         warnings=len(document.get("warnings", ())),
-        sections=[*findings.sections, *basis.sections(document)],
+        sections=sections,
     )

@@ -6,14 +6,18 @@ from collections.abc import Iterator, Sequence
 
 from opsa_uq_html.blocks import (
     Block,
+    Cell,
     Record,
-    Share,
     Text,
     counted,
+    named,
     share,
     table_of,
 )
 from opsa_uq_html.overview import overview
+
+# A smaller share, or a negative one, is the noise of the rerun.
+_LEAST_SHARE = 0.005
 
 
 def other_readings(record: Record) -> Iterator[Block]:
@@ -35,30 +39,32 @@ def other_readings(record: Record) -> Iterator[Block]:
         yield overview({"Reading": names}, [{**record, "point": None}, *readings])
 
 
-def what_would_decide(record: Record) -> Iterator[Block]:
+def better_data(record: Record) -> Iterator[Block]:
     if decision := record.get("decision"):
         yield Text(decision["text"])
-
-
-def width_drivers(record: Record) -> Iterator[Block]:
-    if not (drivers := record.get("drivers")) or not (entries := drivers["inputs"]):
+    drivers = record.get("drivers", {"inputs": ()})
+    if not (entries := [x for x in drivers["inputs"] if float(x["shrink"] or 0) >= _LEAST_SHARE]):
         return
     measure = (
         "bounds on the mean" if drivers["measure"] == "mean" else f"{drivers['measure']} range"
     )
+    is_mixed = not all(x["measured"] for x in entries)
     yield Text(
-        f"Where better data would help most: how much narrower the {measure} would be if one "
-        "input or group were known to equal its point value. The shares overlap, so they need "
-        "not add up to 100%. Measured shares come from a rerun of "
-        f"{counted(drivers['samples'], 'sample')}; any others are estimated from slopes."
+        f"This is how much narrower the {measure} would be if one input or group were known to "
+        "equal its point value. The shares overlap, so they need not add up to 100%. They are "
+        f"measured by a rerun of {counted(drivers['samples'], 'sample')}"
+        + (", or estimated from slopes." if is_mixed else ".")
     )
-    names = [
-        x["name"] + f" (group of {len(x['inputs'])})" * (x["inputs"] != [x["name"]])
-        for x in entries
-    ]
-    columns: dict[str, Sequence[str | Share]] = {
-        "Input": names,
+    columns: dict[str, Sequence[Cell]] = {
+        "Input": [named(x["name"], _about(x, record["labels"])) for x in entries],
         "Narrows it by": [share(x["shrink"]) for x in entries],
-        "How found": ["measured" if x["measured"] else "estimated" for x in entries],
     }
+    if is_mixed:
+        columns["How found"] = ["measured" if x["measured"] else "estimated" for x in entries]
     yield table_of(columns, 10)
+
+
+def _about(driver: Record, labels: Record) -> str:
+    first, *others = driver["inputs"]
+    about = labels.get(first, "" if first == driver["name"] else first)
+    return f"A group: {about or first}, and {len(others):,} more" if others else str(about)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opsa_uq.plugin import format_number, format_percent, format_point, format_range
+from opsa_uq.plugin import Wording, format_number, format_percent, format_point, format_range
 from opsa_uq_plots.canvas import BLUE, GREY, INK, PALE, RED, Panel, literal
 from opsa_uq_plots.scale import Scale
 
@@ -31,6 +31,12 @@ def is_fixed(record: Record) -> bool:
     """Whether one interval, or one value, is all that there is to the result."""
     ends = {(x["lower"], x["upper"]) for x in (record["mean"], *record.get("quantiles", ()))}
     return "cdf" not in record and len(ends) == 1
+
+
+def is_precise(record: Record) -> bool:
+    """Whether belief and plausibility are one curve."""
+    spans = (record["mean"], *record.get("quantiles", ()), record.get("cdf", record["mean"]))
+    return all(x["lower"] == x["upper"] for x in spans)
 
 
 def _quantiles(record: Record) -> list[tuple[float, float, float]]:
@@ -72,6 +78,11 @@ def _frame(axes: Any, scale: Scale, label: str, ticks: int = 9) -> None:
 def _fill(axes: Any, scale: Scale, record: Record, label: str) -> None:
     edges, belief, plausibility = steps_of(record)
     x = scale.clip(edges)
+    if is_precise(record):
+        # The curve lies between the steps.
+        axes.fill_between(x, belief, plausibility, step="post", color=BLUE, lw=0)
+        axes.step(x, plausibility, where="post", color=BLUE, lw=1.2, label="Probability above x")
+        return
     axes.fill_between(x, belief, plausibility, step="post", color=PALE, lw=0, label=label)
     axes.step(x, plausibility, where="post", color=BLUE, lw=1.8, label="Plausibility: at most")
     axes.step(x, belief, where="post", color=BLUE, lw=0.8, label="Belief: at least")
@@ -96,6 +107,8 @@ def _thresholds(axes: Any, record: Record) -> None:
 
 
 def quantity_of(record: Record) -> str:
+    if "outcome" in record:
+        return Wording(record).measure
     if "verdict" in record:
         return "conditional probability" if "initiator" in record else "risk increase"
     quantity = str(record.get("quantity", "value"))
@@ -122,16 +135,18 @@ def band(record: Record) -> Panel:
         _thresholds(axes, record)
         if "assurance" in record:
             limits = 1 - record["assurance"], record["assurance"]
-            label = f"Limits for a verdict: {' and '.join(map(format_percent, limits))}"
+            label = f"Limits for assurance: {' and '.join(map(format_percent, limits))}"
             axes.hlines(limits, scale.low, scale.high, color=GREY, ls="--", lw=0.7, label=label)
         _mark_infinite(axes, scale, record)
         # A single value has no band and no mean to explain.
-        handles = axes.get_legend_handles_labels()[0][4 if certain else 0 :]
+        handles = axes.get_legend_handles_labels()[0][2 if certain else 0 :]
         part.legend(handles=handles, loc="outside lower center", ncols=3, columnspacing=1.2)
 
     title = f"{record['target']}: {quantity_of(record)}"
-    if record.get("failed"):
-        title += f" {'with' if 'initiator' in record else 'from'} {', '.join(record['failed'])}"
+    if "initiator" in record:
+        title += f", given {', '.join((record['initiator'], *record['failed']))}"
+    elif record.get("failed"):
+        title += f" from {', '.join(record['failed'])}"
     return Panel(title + " (no uncertainty)" * certain, 3.0 if certain else 4.4, draw)
 
 
@@ -200,7 +215,8 @@ def input_bands(title: str, inputs: Sequence[Record]) -> Panel:
             )
             _fill(axes, scale, entry, "")
             axes.lines[0].set_label("As used")
-            axes.lines[1].set_label("")
+            for line in axes.lines[1:]:
+                line.set_label("")
             for at, (label, state) in enumerate(others):
                 _outline(axes, scale, state, literal(label, 26), at)
             if others:

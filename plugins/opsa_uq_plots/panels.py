@@ -8,6 +8,7 @@ from opsa_uq_plots.bands import Record, band, compared_bands, input_bands, possi
 from opsa_uq_plots.canvas import Panel
 from opsa_uq_plots.intervals import Row, intervals, side_by_side
 from opsa_uq_plots.outages import allowed_times
+from opsa_uq_plots.schedule import over_time
 from opsa_uq_plots.trees import tree
 
 #: With more targets than this, a figure ranks them or draws only the first.
@@ -33,6 +34,8 @@ def panels_of(document: Record) -> list[Panel]:
         # A total stands last, and matters most.
         ordered = sorted(records, key=lambda record: record["target"] != "total")
         return _first_few(ordered, lambda record: [draw(record)])
+    if len(cases := by_case(records)) > 1:
+        return [side_by_side_cases([x for own in cases for x in leading(own)])]
     if len(records) <= DETAILED:
         return [panel for record in records for panel in in_detail(record)]
     totals = [record for record in records if record["target"] == "total"]
@@ -48,7 +51,7 @@ def main_panel(document: Record) -> Panel:
         target, events = records[-1]["target"], records[-1]["events"]
         measure = next(iter(events[0]["measures"]))
         rows = [Row(entry["event"], entry["measures"][measure]) for entry in events[:_EVENTS]]
-        title = f"{target}: importance of {_leading(len(rows), len(events), 'events')}"
+        title = f"{target}: importance of {_so_many(len(rows), len(events), 'events')}"
         return intervals(title, rows, measure)
     if command in ("evaluate", "precursor") and len(records) > 1:
         return ranking(records)
@@ -64,10 +67,32 @@ def _first_few(items: Sequence, draw: Callable[..., list[Panel]]) -> list[Panel]
 
 
 def in_detail(record: Record) -> list[Panel]:
-    return [band(record), *([possibility(record)] if record.get("possibility") else [])]
+    others = {"configurations": over_time, "possibility": possibility}
+    return [band(record), *(draw(record) for key, draw in others.items() if record.get(key))]
 
 
-def _leading(shown: int, count: int, noun: str) -> str:
+def by_case(records: Sequence[Record]) -> list[list[Record]]:
+    grouped: dict[str | None, list[Record]] = {}
+    for record in records:
+        grouped.setdefault(record.get("case"), []).append(record)
+    return list(grouped.values())
+
+
+def leading(records: Sequence[Record]) -> Sequence[Record]:
+    """Those that speak for the rest: a few, or their total."""
+    totals = [record for record in records if record["target"] == "total"]
+    return records if len(records) <= DETAILED else totals or records[:DETAILED]
+
+
+def side_by_side_cases(records: Sequence[Record]) -> Panel:
+    has_targets = len({record["target"] for record in records}) > 1
+    rows = [Row(f"{x['case']}: {x['target']}" if has_targets else x["case"], x) for x in records]
+    return intervals(
+        "Cases side by side", rows, " or ".join(dict.fromkeys(map(quantity_of, records))), lines=2
+    )
+
+
+def _so_many(shown: int, count: int, noun: str) -> str:
     return f"the leading {shown} of {count:,} {noun}" if shown < count else f"all {noun}"
 
 
@@ -85,7 +110,7 @@ def ranking(records: Sequence[Record]) -> Panel:
     rows = [_row(record["target"], record) for record in shown]
     if len(quantities) > 1:
         rows = [row._replace(remark=quantity_of(row.record)) for row in rows]
-    title = f"By the upper bound on the mean: {_leading(len(rows), len(records), 'targets')}"
+    title = f"By the upper bound on the mean: {_so_many(len(rows), len(records), 'targets')}"
     return intervals(title, rows, " or ".join(quantities))
 
 
@@ -93,7 +118,7 @@ def screening(records: Sequence[Record]) -> list[Panel]:
     """The leading events by name, and then all that have an allowed time."""
     rows = [_row(record["failed"][0], record) for record in records[:_ROWS]]
     title = f"{records[0]['target']}: one event failed for {records[0]['duration']:g} h"
-    title = f"{title}, {_leading(len(rows), len(records), 'events')}"
+    title = f"{title}, {_so_many(len(rows), len(records), 'events')}"
     timed = [record for record in records if "allowed_duration" in record]
     whole = [allowed_times(timed)] if len(timed) == len(records) > 1 else []
     return [intervals(title, rows, "risk increase"), *whole]
@@ -107,7 +132,7 @@ def cut_sets(record: Record) -> Panel:
         place = entry.get("sequence", record["target"])
         name = events if place == record["target"] else f"{place}: {events}"
         rows.append(Row(name, {"point": entry["probability"]}))
-    title = f"{record['target']}: {_leading(len(rows), record['count'], 'minimal cut sets')}"
+    title = f"{record['target']}: {_so_many(len(rows), record['count'], 'minimal cut sets')}"
     if record["cutsets"] and not rows:
         title = f"{record['target']}: its cut sets have no values to draw"
     return intervals(title, rows, quantity_of(record), lines=2)
@@ -115,7 +140,7 @@ def cut_sets(record: Record) -> Panel:
 
 def importance(record: Record) -> Panel:
     events = record["events"][:_EVENTS]
-    which = _leading(len(events), len(record["events"]), "events")
+    which = _so_many(len(events), len(record["events"]), "events")
     title = f"{record['target']}: importance of {which}"
     if not events:
         return intervals(title, [], "")
@@ -150,7 +175,7 @@ def comparison(records: Sequence[Record]) -> list[Panel]:
 def _ranked_inputs(inputs: Sequence[Record]) -> Panel:
     shown = largest_first(inputs)[:_ROWS]
     rows = [Row(entry["name"], entry, quantity_of(entry)) for entry in shown]
-    title = f"By the upper bound on the mean: {_leading(len(rows), len(inputs), 'inputs')}"
+    title = f"By the upper bound on the mean: {_so_many(len(rows), len(inputs), 'inputs')}"
     return intervals(title, rows, "value")
 
 

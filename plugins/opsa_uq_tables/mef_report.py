@@ -24,7 +24,7 @@ _CURVES = {
     "exceedance": ("threshold", "belief", "plausibility"),
     "possibility": ("alpha", "lower", "upper"),
 }
-_NAMING = {"name", "target", "event", "events", "failed", "sequence", "initiating-event"}
+_NAMING = {"name", "target", "event", "events", "failed", "sequence", "initiating-event", "case"}
 _FACTS = (
     "quantity", "verdict", "threshold", "assurance", "initiator", "duration", "baseline",
     "conditional", "point_bounds", "allowed_duration", "approximations", "indicators", "ratios",
@@ -84,6 +84,8 @@ def _result(parent: _Element, record: Record, settings: Record) -> None:
     element = _add(parent, "result", identity(record) | facts)
     if "conclusion" in record:
         _add(element, "conclusion").text = plain_text(record["conclusion"])
+    for verdicts in record.get("verdicts", ()):
+        _add(element, "verdicts", verdicts)
     _bounds(element, record)
     if "cutsets" in record:
         _sum_of_products(element, record, settings)
@@ -94,7 +96,7 @@ def _result(parent: _Element, record: Record, settings: Record) -> None:
             _bounds(_add(element, "indicator", {"name": name, "event": entry["event"]}), measure)
     for key, tag in (("sequences", "contribution"), ("pairs", "pair")):
         for entry in record.get(key, ()):
-            _add(element, tag, flat(entry))
+            _add(element, tag, flat({name: x for name, x in entry.items() if name != "steps"}))
 
 
 def _bounds(parent: _Element, record: Record) -> None:

@@ -6,11 +6,13 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from opsa_uq.plugin import Wording
+
 Record = Mapping[str, Any]
 Row = dict[str, Any]
 
 # A list whose items have one of these keys spreads over columns that are named by it.
-_INDEXES = ("level", "threshold", "alpha")
+_INDEXES = ("level", "threshold", "alpha", "rule")
 
 
 def flat(record: Record, prefix: str = "") -> Row:
@@ -49,6 +51,23 @@ def _importance(events: list[Record]) -> Iterator[Record]:
             yield {**_without(entry, ["measures"]), "measure": name, **measure}
 
 
+def _sequences(sequences: list[Record]) -> Iterator[Record]:
+    for entry in sequences:
+        yield _without(entry, ["steps"]) | Wording({}).story(entry)
+
+
+def _breakdown(lists: Record) -> Iterator[Record]:
+    return ({"by": key, **part} for key, parts in lists.items() for part in parts)
+
+
+def _changes(changes: list[Record]) -> Iterator[Record]:
+    """What follows from a change has a row of its own, which names it."""
+    for change in changes:
+        yield _without(change, ["derived", "recovery"])
+        for key in ("derived", "recovery"):
+            yield from ({"kind": key, "of": change["name"], **entry} for entry in change[key])
+
+
 def _curve(cdf: Record) -> Iterator[Record]:
     for level, lower, upper in zip(cdf["levels"], cdf["lower"], cdf["upper"], strict=True):
         yield {"level": level, "lower": lower, "upper": upper}
@@ -58,7 +77,10 @@ def _curve(cdf: Record) -> Iterator[Record]:
 _PARTS: dict[str, tuple[str, Callable[[Any], Iterable[Record]]]] = {
     "cutsets": ("cutsets", _cut_sets),
     "events": ("importance", _importance),
-    "sequences": ("sequences", list),
+    "sequences": ("sequences", _sequences),
+    "breakdown": ("breakdown", _breakdown),
+    "changes": ("changes", _changes),
+    "configurations": ("configurations", list),
     "drivers": (
         "drivers",
         lambda found: (x | _without(found, ["inputs"]) for x in found["inputs"]),
@@ -69,15 +91,28 @@ _PARTS: dict[str, tuple[str, Callable[[Any], Iterable[Record]]]] = {
     "possibility": ("possibility", list),
     "focal": ("focal", list),
 }
-_NAMED_BY = {"events": "event", "sequences": "sequence"}
+_NAMED_BY = {"events": "event", "sequences": "sequence", "breakdown": "name", "changes": "name"}
 #: How the columns start that hold users' names, which may be "inf" too.
-_TEXTS = ("target", "name", "gate", "event", "failed", "sequence", "description")
+_TEXTS = (
+    "target",
+    "name",
+    "gate",
+    "event",
+    "failed",
+    "sequence",
+    "description",
+    "case",
+    "worked",
+    "conditions",
+)
 _MAIN = {"cutsets": "cutsets", "importance": "events"}
 
 
 def identity(record: Record) -> Row:
     """What tells a record from the others of its document."""
-    return flat({key: record[key] for key in ("target", "assumption", "failed") if key in record})
+    return flat(
+        {key: record[key] for key in ("case", "target", "assumption", "failed") if key in record}
+    )
 
 
 def _described(document: Record, row: Row, key: str | None) -> Row:
@@ -113,6 +148,7 @@ def _components(document: Record) -> Iterator[Row]:
             "event": event,
             "description": document.get("labels", {}).get(event),
             "verdict": record["verdict"] or "point value only",
+            "verdict_by_mean": next((x["by_mean"] for x in record.get("verdicts", ())), None),
             "hours_failed": record["duration"],
             "hours_allowed": allowed.get("lower"),
             "hours_allowed_at_point_values": allowed.get("point"),
@@ -193,6 +229,8 @@ def all_tables(document: Record) -> dict[str, list[list[Any]]]:
 
 def provenance_rows(document: Record) -> Iterator[list[Any]]:
     known = document.get("provenance", {})
+    for name, text in document.get("report", {}).items():
+        yield ["report", name, text]
     if known.get("command"):
         yield ["command", "reproduce", known["command"]]
     for section in ("version", "setting"):

@@ -88,7 +88,7 @@ def test_a_sequence_in_two_end_states_counts_once_and_groups_may_overlap(tmp_pat
 
 
 def test_initiators_whose_sequences_were_not_solved_still_count(tmp_path, monkeypatch):
-    for name in ("_MANY_SEQUENCES", "_FIRST_FAMILIES", "_SURELY_LISTED"):
+    for name in ("_MANY_SEQUENCES", "_FIRST_FAMILIES", "_SEQUENCES"):
         monkeypatch.setattr(contributors, name, 1)
     body = PLANT.replace(initiator("J", frequency=0.5), initiator("J", frequency=1e-3))
     rises = {"EARLY": 1 - F, "LATE": -LATE}

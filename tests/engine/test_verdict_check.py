@@ -303,7 +303,8 @@ def test_a_mean_above_the_threshold_is_said(tmp_path):
     rare = {"kind": "discrete", "values": [1e-7, 1e-3], "masses": [0.99, 0.01], "estimate": 1e-7}
     found = opsa_uq.precursor(load(tmp_path, LOGIC, {"b": rare}), "a", "1y", targets="F")["F"]
     assert found.verdict == "not-precursor"
-    assert "mean, though, may be as high as 1e-5" in found["conclusion"]
+    assert "is 9.99801e-6, in the 1e-6 decade" in found["conclusion"]
+    assert "a precursor by the mean, and not a precursor by 95% assurance" in found["conclusion"]
 
 
 def test_rules_that_were_not_exact_get_no_verdict(tmp_path, monkeypatch):
@@ -457,8 +458,8 @@ def test_the_verdict_names_its_threshold(tmp_path, entries):
     model, case = load(tmp_path, LOGIC, entries), {"duration": "72h", "targets": "F"}
     found = opsa_uq.precursor(model, "a", thresholds=[1e-3, 1e-6], **case)
     assert (found["F"].verdict, found["F"]["threshold"]) == ("not-precursor", 1e-3)
-    assert found["F"]["conclusion"].startswith("Not a precursor at the threshold 1e-3:")
-    assert found["F"]["conclusion"].endswith("The probability that it exceeds 1e-6 is 100%.")
+    assert "At the threshold 1e-3 this is not a precursor" in found["F"]["conclusion"]
+    assert "At the threshold 1e-6 this is a precursor" in found["F"]["conclusion"]
     for thresholds, warns in (([1e-3, 1e-6], True), ([1e-6, 1e-3], False), ([1e-2, 1e-3], False)):
         for results in (
             opsa_uq.precursor(model, "a", thresholds=thresholds, **case),

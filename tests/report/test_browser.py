@@ -135,6 +135,6 @@ def test_the_feedwater_pump_report_opens_cleanly(generic_pwr, tmp_path):
     run = subprocess.run([*command, "-o", page], check=True, stdout=subprocess.PIPE)
     found = visit(page)
     assert (found.console, found.requests, found.images_drawn) == ([], [], [True])
-    assert json.loads(run.stdout)["results"][0]["conclusion"] in found.text
-    for heading in ("Leading sequences", "Leading cut sets", "What drives the width"):
+    assert json.loads(run.stdout)["results"][0]["conclusion"] in " ".join(found.text.split())
+    for heading in ("Leading sequences", "Leading cut sets", "Where better data would help"):
         assert heading in found.text

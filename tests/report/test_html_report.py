@@ -22,17 +22,18 @@ def test_a_precursor_report_has_every_part(document, page):
     found = document("precursor")
     report, (record,) = page(found), found["results"]
     assert report.xpath("//h2/text()") == [
-        "The result", "The basis of the verdict", "Allowed outage time",
-        "Other readings of the inputs", "Where the risk comes from", "What drives the width",
-        "Inputs", "Assumptions", "Method", "Warnings", "Provenance",
+        "The result", "The basis of the verdict", "Where the risk comes from",
+        "Allowed outage time", "Where better data would help", "Other readings of the inputs",
+        "Warnings", "Assumptions", "Method", "Inputs", "Provenance",
     ]  # fmt: skip
-    assert report.find_class("conclusion")[0].text == record["conclusion"]
+    assert report.find_class("conclusion")[0].text_content() == record["conclusion"]
     mean = [format_number(record["mean"][end]) for end in ("lower", "upper")]
     assert ["Mean", *mean] in rows(section(report, "The result"))
     hours = [float(row[1].split()[0]) for row in rows(section(report, "Allowed outage time"))]
     allowed = [record["allowed_duration"][key] for key in ("lower", "point", "upper")]
     assert hours == pytest.approx(allowed, rel=5e-3)
     assert len(rows(section(report, "Inputs"))) == 3
+    assert "How to read the bounds" in section(report, "Method").text_content()
     assert "200 samples" in section(report, "Method").text_content()
     assert "No command reproduces" in section(report, "Provenance").text_content()
 
@@ -42,7 +43,7 @@ def test_a_point_result_claims_no_sampling_and_gives_its_command(document, page)
     report = page(found)
     assert report.xpath("//dt[.='Sampled']/following-sibling::dd[1]/text()") == ["Nothing."]
     assert report.find_class("command")[0].text_content() == found["provenance"]["command"]
-    assert not report.xpath("//aside")
+    assert "How to read the bounds" not in report.text_content()
 
 
 def test_an_enclosure_is_not_called_exact(document, page):

@@ -59,4 +59,4 @@ def test_each_note_has_a_line_of_its_own(tmp_path):
         (opsa_uq.screen(model, "72h", samples=400), "Note on 2 of 2 events"),
     ):
         (hint,) = (line for line in str(found).splitlines() if "--epistemic strong" in line)
-        assert hint.startswith(f"{start}: these bounds forget the means")
+        assert hint.startswith(f"{start}: these bounds use each input's range")
