@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from msgspec import UNSET
 
+from opsa_uq.analysis.contributors import sequences_of
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.increase import changed
 from opsa_uq.analysis.outage import Outage
@@ -41,15 +42,16 @@ def add_breakdown(
     if target.kind == "sequence":
         solved = {"/".join(target.parts[0]): record.point}
     cells = _cells(model, target, solved)
-    points = {
-        cell: math.fsum(solved["/".join(part)] for part in parts)
-        for cell, parts in cells.items()
-        if all("/".join(part) in solved for part in parts)
+    points = _from_the_verdict(engine, target, outage, cells)
+    left = {
+        cell: ["/".join(x) for x in parts] for cell, parts in cells.items() if cell not in points
     }
-    points |= _from_the_verdict(engine, target, outage, cells)
     try:
-        left = {cell: parts for cell, parts in cells.items() if cell not in points}
-        points |= _solve(engine, target, outage, left, record)
+        if unsolved := {
+            x.initiator for x, names in left.items() if not solved.keys() >= set(names)
+        }:
+            solved = {**solved, **sequences_of(engine, target, record, outage, unsolved)}
+        points |= {x: math.fsum(solved.get(name, 0.0) for name in left[x]) for x in left}
         if _missed(record, points) and record.point_bounds is UNSET:
             # Dependence, or a cause that two failures share, changes every sequence.
             points = _solve(engine, target, outage, cells, record)
@@ -138,8 +140,6 @@ def _solve(
     cells: Mapping[_Cell, Sequence[Part]],
     record: Risk,
 ) -> dict[_Cell, float]:
-    if not cells:
-        return {}
     own = [target._replace(parts=tuple(parts)) for parts in cells.values()]
     terms = [outage.change(engine, x).increase if outage else engine.risk(x) for x in own]
     points = engine.compile(terms, scale=abs(record.point)).point()

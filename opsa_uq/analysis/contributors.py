@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -106,6 +106,17 @@ def account_for_stated(job: Job, record: Risk, engine: Engine, known: Mapping[st
             engine, _parts(engine, target, None), lambda _: True, _scale(record)
         )
     job.warn(difference_from_stated(job.study.model, target, record, known))
+
+
+def sequences_of(
+    engine: Engine, target: Target, record: Risk, outage: Outage | None, initiators: Collection[str]
+) -> dict[str, float]:
+    """The part of each sequence of these initiators."""
+
+    def is_wanted(family: Hashable) -> bool:
+        return isinstance(family, tuple) and family[-1] in initiators
+
+    return _sequence_points(engine, _parts(engine, target, outage), is_wanted, _scale(record))
 
 
 def _scale(record: Risk) -> float:

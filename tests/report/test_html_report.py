@@ -1,6 +1,7 @@
 import pytest
 from lxml import html
 
+import opsa_uq
 from opsa_uq.plugin import format_number
 
 
@@ -75,3 +76,38 @@ def test_thousands_of_targets_are_all_listed_but_folded(document, page):
     everything = section(page(found), "Every target")
     assert len(rows(everything)) == 2000
     assert len(rows(everything.find("details"))) == 1975
+
+
+def test_bounds_that_meet_have_one_column_and_no_lesson(model_file, page):
+    model = opsa_uq.load(model_file, {"PUMP": {"kind": "beta", "alpha": 2, "beta": 18}})
+    results = opsa_uq.precursor(model, "VALVE", "72h", samples=200)
+    report = page(results.to_dict())
+    assert {len(row) for row in rows(section(report, "The result"))} == {2}
+    assert "belief" not in (report.text_content() + repr(results)).lower()
+
+
+def test_an_input_that_narrows_nothing_is_not_listed(document, page):
+    found = document("evaluate")
+    first, *others = found["results"][0]["drivers"]["inputs"]
+    for entry, shrink in zip(others, (-0.02, 0.001), strict=True):
+        entry["shrink"] = shrink
+    listed = rows(section(page(found), "Where better data would help"))
+    assert [row[0] for row in listed] == [first["name"]]
+
+
+def test_the_title_block_is_text_and_can_be_signed(document, page):
+    found = document("minimal")
+    found["report"] = {
+        "title": "<i>Pump</i>",
+        "plant": "Unit 2",
+        "reviewer": "R",
+        "summary": "a\n\nb",
+    }
+    report = page(found)
+    assert report.xpath("//h1/text()") == report.xpath("//title/text()") == ["<i>Pump</i>"]
+    assert report.xpath("//header//dd/text()") == ["Unit 2", "R"]
+    assert section(report, "Summary").xpath("p/text()") == ["a", "b"]
+    assert [row[:2] for row in rows(section(report, "Signatures"))] == [
+        ["Analyst", ""],
+        ["Reviewer", "R"],
+    ]
