@@ -78,6 +78,15 @@ def _names_in(condition: Condition) -> set[str]:
     return {condition.name}.union(*map(_names_in, condition.args))
 
 
+def _pairs_in(condition: Condition) -> Iterator[tuple[str, ...]]:
+    """The pairs of events that are enough by themselves to make it true."""
+    if condition.op == "or":
+        for arg in condition.args:
+            yield from _pairs_in(arg)
+    elif condition.op == "and" and [arg.op for arg in condition.args] == ["event", "event"]:
+        yield tuple(arg.name for arg in condition.args)
+
+
 class RuleSet:
     """An event that no fault tree holds and no earlier rule adds is in no cut set."""
 
@@ -88,21 +97,52 @@ class RuleSet:
         self.substitutions: list[Substitution] = []
         self._step = self._total = 0
         for block in project.rules:
-            # Cut sets come with their rules applied.
+            self._prefix = block.name.replace("/", "-")
             if project.tree_lists if block.kind in ("FAS", "FTY") else project.is_listed:
+                self._keep_exclusions(block)
                 continue
             place = self._place(block)
-            self._prefix = block.name.replace("/", "-")
             for rule in parse(block.lines):
                 self._step += 1
                 self._chain(rule, place, set())
         self._warn_of_order()
         has_rules = any(project.files[kind] for kind in ("FAY", "ETY", "SQY"))
-        if project.sequences and not project.is_listed and not has_rules:
+        if project.is_listed and not has_rules:
+            project.warn(
+                f"{project.where}: the export has no file of post-processing rules (.FAY). Events "
+                "that they make exclusive are then taken as independent, which may lower the risk"
+            )
+        elif project.sequences and not has_rules:
             project.warn(
                 f"{project.where}: the export has no file of post-processing rules (.FAY). If the "
                 "project has any, export them too, or the results can be far off"
             )
+
+    def _keep_exclusions(self, block: Rules) -> None:
+        """Cut sets come with their rules applied, but do not show which events are exclusive.
+
+        Four break locations at 0.25 must still add up to 1. A pair that some cut set holds was
+        made by a later rule, and stays.
+        """
+        project = self._project
+        try:
+            rules = parse(block.lines)
+            place = self._place(block) if rules else False
+        except InputError as error:
+            project.warn(f"{error}; so any events that these rules make exclusive are independent")
+            return
+        lists = [x.cut_sets or () for x in project.sequences.values()]
+        if block.kind in ("FAS", "FTY"):
+            lists = [x.cut_sets for x in project.tree_lists.values()]
+        for first, *_ in rules:
+            if not any(isinstance(x, Action) and x.op == "drop" for x in first.body):
+                continue
+            pairs = [pair for pair in _pairs_in(first.condition) if self._present >= set(pair)]
+            names = {name for pair in pairs for name in pair}
+            held = {x.events & names for listed in lists for x in listed} if pairs else ()
+            apart = (_all(*x) for x in pairs if not any(events >= set(x) for events in held))
+            self._step += 1
+            self._add(first.where, _all(place, _joined("or", apart)), (), False)
 
     def _warn_of_order(self) -> None:
         """Rules that only delete cut sets give the same in any order."""
@@ -145,7 +185,7 @@ class RuleSet:
             return False
         if about[0] not in project.initiations:
             raise block.error(project.missing("ETA", f"the event tree '{about[0]}'"))
-        if len(about) == 2 and about not in project.sequences:
+        if len(about) == 2 and about not in project.sequences and not project.is_listed:
             raise block.error(project.missing("SQL", f"the sequence '{'/'.join(about)}'"))
         if not project.initiations[about[0]].event and parse(block.lines):
             raise block.error(

@@ -77,6 +77,21 @@ def test_cut_sets_have_had_their_rules_and_flags_and_take_the_projects_distribut
     assert not read(tmp_path).model.doubts
 
 
+@pytest.mark.parametrize(
+    ("rules", "expected"),
+    [
+        ("if D * F + A * B then DeleteRoot; endif", 0.1 * 0.2 + 0.9 - 0.02 * 0.9),
+        ("if D * F * C then DeleteRoot; endif", 1 - 0.98 * 0.6 * 0.5),
+        ("if D then CopyRoot; endif", 1 - 0.98 * 0.6 * 0.5),
+    ],
+)
+def test_a_forbidden_pair_is_exclusive_unless_a_cut_set_holds_it(tmp_path, rules, expected):
+    files = {"SQC": lists({"T1, 2": "D + F + A * B ."}), "FAY": rules}
+    model = load(tmp_path, BEI=events(*STARTS, **P), ETA="DEMO =\nT1, TRIP\n", **files)
+    assert points(model, "total") == pytest.approx([2.5 * expected])
+    assert any("independent" in warning for warning in model.warnings) == ("Copy" in rules)
+
+
 def test_logic_comes_before_cut_sets(tmp_path):
     files = {"FTL": blocks({"T": "T OR A"}), "FTC": lists({"T": "B ."})}
     files |= {"BEI": events(*STARTS, **P), "SQC": lists({"T1, 2": "C ."})}
@@ -125,7 +140,9 @@ def test_some_of_the_plants_cut_sets_give_saphires_results(shared_data, tmp_path
     folder = shared_data / "generic-pwr-mard"
     chosen = {"IE-MLOCA": "MLOCA", "IE-LOCCW": "LOCCW", "IE-FRI-MCR-EVAC": "FRI-MCR"}
     with zipfile.ZipFile(folder / "G-PWR.zip") as archive:
-        archive.extractall(tmp_path, [f"G-PWR.{kind}" for kind in ("BEI", "BER", "BEC", "ETA")])
+        archive.extractall(
+            tmp_path, [f"G-PWR.{kind}" for kind in ("BEI", "BER", "BEC", "ETA", "FAY")]
+        )
         every = archive.read("G-PWR.SQC").decode().split("^EOS")
     kept = [x for x in every if any(f"G-PWR, {tree}," in x for tree in chosen.values())]
     (tmp_path / "G-PWR.SQC").write_text("^EOS".join(kept), newline="")
