@@ -160,6 +160,8 @@ class Study:
     model: Model
     inputs: Mapping[str, Input] = field(default_factory=dict)
     mission_time: float = 8760.0
+    #: Whether the model refers to it or states it, so that it is more than an unused default.
+    has_mission_time: bool = False
     #: The study's own settings, which an analysis's options override.
     epistemic: str | None = None
     objective_default: str | None = None

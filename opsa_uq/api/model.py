@@ -191,6 +191,8 @@ def results_of(
         "warnings": said if used is None else model._study.warnings_about(said, used),
         "provenance": provenance(command, chosen, settings, input_files(model), installed()),
     }
+    if model._study.has_mission_time:
+        document["mission_time"] = model._study.mission_time
     if with_inputs:
         from opsa_uq.analysis.inputs import describe_inputs, describe_values
 

@@ -27,7 +27,11 @@ from opsa_uq.hooks.registry import Registry
 from opsa_uq.model import Model
 from opsa_uq.notices import Notices, listing
 from opsa_uq.sources.entries import Record, Source
-from opsa_uq.sources.mef_attributes import embedded_mission_time, embedded_source
+from opsa_uq.sources.mef_attributes import (
+    embedded_mission_time,
+    embedded_source,
+    states_mission_time,
+)
 from opsa_uq.sources.python_objects import python_source
 from opsa_uq.study import Input, Portion, Study, SystemPrior
 from opsa_uq.text_files import read_bytes
@@ -125,6 +129,7 @@ class Attachment:
             model=rewritten,
             inputs=rewriter.inputs,
             mission_time=assignment.mission_time,
+            has_mission_time=survey.has_mission_time() or states_mission_time(survey.model),
             epistemic=_setting(read, "epistemic", EPISTEMIC)[0],
             objective_default=_setting(read, "objective-default", OBJECTIVE)[0],
             rules=_setting(read, "rules", RULES)[0],

@@ -88,6 +88,10 @@ def embedded_source(model: Model, of_model: Iterable[Subject], registry: Registr
     return source
 
 
+def states_mission_time(model: Model) -> bool:
+    return PREFIX + _MISSION_TIME in model.attributes
+
+
 def embedded_mission_time(model: Model) -> float:
     """In hours: what the model was converted with, or else a year."""
     name = PREFIX + _MISSION_TIME

@@ -151,10 +151,8 @@ def _assumptions(document: Record) -> Iterator[Block]:
             f"The risk in this case less the normal risk, "
             f"times the duration over {settings['period']:g} h."
         )
-    if "mission_time" in settings:
-        meanings["Mission time"] = (
-            f"{settings['mission_time']:g} h, wherever the model refers to it."
-        )
+    if hours := document.get("mission_time"):
+        meanings["Mission time"] = f"{hours:g} h, for events that state no time of their own."
     meanings["The model"] = (
         "Its logic is taken as right. The bounds cover nothing that it leaves out."
     )

@@ -31,6 +31,7 @@ def page_of(document: Record) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"kind": lambda block: type(block).__name__, "counted": counted}
+    environment.tests["unbreakable"] = re.compile(r"^--|\de-\d").search
     template = files("opsa_uq_html").joinpath("report.html.jinja").read_text(encoding="utf-8")
     labels = {"labels": document.get("labels", {})}
     findings = findings_of({**document, "results": [{**x, **labels} for x in document["results"]]})

@@ -36,7 +36,8 @@ def other_readings(record: Record) -> Iterator[Block]:
             )
         first = "Relaxed" if relaxed else "As stated"
         names = [first, *(reading["name"].capitalize() for reading in readings)]
-        yield overview({"Reading": names}, [{**record, "point": None}, *readings])
+        stated = {**record, "point": None, "allowed_duration": None}
+        yield overview({"Reading": names}, [stated, *readings])
 
 
 def better_data(record: Record) -> Iterator[Block]:

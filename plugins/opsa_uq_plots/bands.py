@@ -126,7 +126,16 @@ def band(record: Record) -> Panel:
         mean = record["mean"]["lower"], record["mean"]["upper"]
         axes.set_ylim(-0.12, 1.03)
         label = f"Mean {format_range(*mean)}"
-        axes.plot(scale.clip(mean), [-0.07] * 2, "|-", color=BLUE, lw=4, ms=9, label=label)
+        axes.plot(
+            scale.clip(mean),
+            [-0.07] * 2,
+            "|-",
+            color=BLUE,
+            lw=4,
+            ms=9,
+            solid_capstyle="butt",
+            label=label,
+        )
         if record.get("point") is not None:
             x, label = scale.clip(record["point"]), f"Point value {format_point(record)}"
             axes.plot(

@@ -72,7 +72,8 @@ def analyses(model_file, pytestconfig, tmp_path_factory):
         f"<define-substitution><hypothesis>{events('TANK')}</hypothesis>"
         '<target><basic-event name="VALVE"/></target></define-substitution>'
     )
-    logic = LOGIC.replace("<or>", f"{stated}</attributes><or>") + rule
+    mission = '<attributes><attribute name="uq-mission-time" value="24"/></attributes>'
+    logic = mission + LOGIC.replace("<or>", f"{stated}</attributes><or>") + rule
     project = opsa_uq.load(write(tmp_path_factory.mktemp("project"), logic))
     few = {"samples": 200}
     return {

@@ -111,3 +111,9 @@ def test_the_title_block_is_text_and_can_be_signed(document, page):
         ["Analyst", ""],
         ["Reviewer", "R"],
     ]
+
+
+@pytest.mark.parametrize(("name", "hours"), [("project", ["24"]), ("point", [])])
+def test_a_mission_time_is_shown_only_if_it_is_the_model_s(document, page, name, hours):
+    found = page(document(name)).xpath("//dt[.='Mission time']/following-sibling::dd[1]")
+    assert [x.text_content().split()[0] for x in found] == hours
