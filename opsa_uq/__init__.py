@@ -8,7 +8,16 @@ from opsa_uq.errors import InputError, LimitError
 from opsa_uq.version import __version__
 
 if TYPE_CHECKING:
-    from opsa_uq.api.analyses import compare, cutsets, draw, evaluate, importance, precursor, screen
+    from opsa_uq.api.analyses import (
+        compare,
+        cutsets,
+        draw,
+        evaluate,
+        find,
+        importance,
+        precursor,
+        screen,
+    )
     from opsa_uq.api.model import Model, convert, inputs, load
     from opsa_uq.api.results import Result, Results
 
@@ -24,6 +33,7 @@ __all__ = [
     "cutsets",
     "draw",
     "evaluate",
+    "find",
     "importance",
     "inputs",
     "load",

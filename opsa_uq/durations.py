@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from opsa_uq.errors import InputError, Location
 
@@ -20,3 +22,12 @@ def hours(duration: str | float, what: str = "duration", where: Location | None 
             f"{what} '{duration}' is not a length of time; write it like 72h, 3d or 1y", where
         )
     return value
+
+
+def in_hours(entry: Any) -> Any:
+    """An entry that describes a duration, with hours in place of each text such as "3d"."""
+    if isinstance(entry, Mapping):
+        return {key: in_hours(value) for key, value in entry.items()}
+    if isinstance(entry, list):
+        return [in_hours(item) for item in entry]
+    return hours(entry) if isinstance(entry, str) and _DURATION.fullmatch(entry.lower()) else entry

@@ -416,7 +416,14 @@ class CutSetList(Struct, kw_only=True):
     approximations: Approximations | UnsetType = UNSET
 
 
-Record = Risk | Importance | CutSetList | Drawing
+class Found(Struct, kw_only=True):
+    target: str
+    kind: str
+    description: str
+    point: float | None
+
+
+Record = Risk | Importance | CutSetList | Drawing | Found
 
 
 def as_mapping(record: Struct) -> dict[str, Any]:

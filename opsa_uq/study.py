@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from opsa_uq.errors import Location, shortened
 from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.model import BasicEvent, Definition, Expression, Model
 from opsa_uq.notices import Outside, outside_lines
+
+if TYPE_CHECKING:
+    from opsa_uq.sources.entries import Entry, Record
+
+#: The model's mapping, and the definition's field, that hold the value of each type of subject.
+VALUE_PLACES = {
+    "basic-event": ("basic_events", "expression"),
+    "parameter": ("parameters", "expression"),
+    "initiating-event": ("initiators", "frequency"),
+    "CCF-group": ("ccf_groups", "distribution"),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +45,8 @@ class Input:
     #: Whether it is the standard draw behind a deviate whose arguments vary. Its level must stay
     #: apart from theirs, or the deviate's own distribution changes.
     auxiliary: bool = False
+    #: Whether it is the hours that a condition lasts.
+    is_duration: bool = False
     #: The uncertainty before each modifier was applied, beside that modifier's name.
     before: tuple[tuple[str, Uncertainty], ...] = ()
     #: The sources of a combination.
@@ -119,20 +132,56 @@ class Objective:
     where: Location | None = None
 
 
+class NewValue(NamedTuple):
+    """A value that a condition sets or scales. `type` and `quantity` are as in `Subject`."""
+
+    type: str
+    name: str
+    quantity: str
+    #: A number, or the name of an input.
+    amount: float | str
+    is_factor: bool
+    #: Whether it is the rate inside the subject's formula.
+    of_rate: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Condition:
-    """A basic event failed or degraded, or a house event changed, for a window in hours."""
+    """Something failed, degraded or changed, for a window in hours."""
 
     event: str
     cause: str | None = None
     start: float = 0.0
     #: None takes the analysis's own duration.
     duration: float | None = None
+    #: The name of the input that gives an uncertain duration. `duration` is then its point value.
+    timed_by: str | None = None
     #: The name of the input that gives a degraded event's probability in the window.
     degraded: str | None = None
     #: A house event's state in the window.
     state: bool | None = None
+    #: A failed gate is like a house event that is true. These are all its forms under flag sets.
+    gates: tuple[str, ...] = ()
+    new_value: NewValue | None = None
+    recoverable: bool = True
     where: Location | None = None
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether a basic event failed or was degraded."""
+        return self.state is None and self.new_value is None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """One of several questions, as it was written. What it leaves out is as for the others."""
+
+    name: str
+    where: Location
+    conditions: tuple[Record, ...] = ()
+    entries: tuple[Entry, ...] = ()
+    initiator: str | None = None
+    duration: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,6 +219,8 @@ class Study:
     groups: Mapping[str, Group] = field(default_factory=dict)
     objective: tuple[Objective, ...] = ()
     conditions: tuple[Condition, ...] = ()
+    cases: tuple[Case, ...] = ()
+    report: Mapping[str, str] = field(default_factory=dict)
     evidence: tuple[SystemEvidence, ...] = ()
     priors: tuple[SystemPrior, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -185,6 +236,12 @@ class Study:
     unrelaxed: Mapping[str, Input] = field(default_factory=dict)
     #: The keys of each `[[condition]]`, `[[prior]]` and so on that applies, by the list's name.
     tables: Mapping[str, tuple[Mapping[str, Any], ...]] = field(default_factory=dict)
+
+    def expression_of(self, type: str, name: str) -> Expression | None:
+        """The value of a subject, with its uncertainty attached."""
+        mapping, field = VALUE_PLACES[type]
+        found: Expression | None = getattr(getattr(self.model, mapping)[name], field)
+        return found
 
     def support_of(self, name: str) -> tuple[float, float]:
         """All that an input can be, relaxed or not, so that one program serves for both."""

@@ -70,7 +70,7 @@ def test_the_recorded_command_reproduces_the_result(model, arguments):
         ("precursor --screen --failed e1 --duration 1h", "does not go with --screen"),
         ("precursor --failed e1 --duration 1h --top 3", "needs --screen"),
         ("precursor --failed e1 --duration 1h --failed e2 --duration 2h", "[[condition]]"),
-        ("precursor --failed TOP --duration 1h", "is a gate"),
+        ("precursor --set TOP=0.1 --duration 1h", "is a gate"),
         ("precursor --house e1 --duration 1h", "EVENT=true"),
         ("importance --indicator rawr", "did you mean 'raw'"),
         ("cutsets --cutoff -1", "negative"),

@@ -31,7 +31,7 @@ def dependence_cases(job: Job, outage: Outage | None) -> Iterator[Case]:
     if job.study.objective:
         objective["stated"] = job.changed(objective="independent")
     causeless = outage and any(
-        c.cause is None and c.state is None and not c.degraded for c in outage.conditions
+        c.cause is None and c.is_failure and not c.degraded for c in outage.conditions
     )
     if causeless and job.options.objective is None:
         job.warn(

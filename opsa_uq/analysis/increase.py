@@ -15,7 +15,7 @@ from opsa_uq.plant.plant import Plant, Sides, Weights
 from opsa_uq.plant.scenario import Leaves, Scenario, houses_of
 from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Product
-from opsa_uq.quantify.sums import both_sides, merged
+from opsa_uq.quantify.sums import both_sides, merged, with_weights
 from opsa_uq.quantify.targets import Target
 from opsa_uq.study import Condition
 
@@ -54,6 +54,8 @@ class Changed:
         self.scenario = Scenario(engine.quantifier, engine.dependence, conditions)
         engine.job.warnings.update(dict.fromkeys(self.scenario.warnings))
         self._replacements = replacements = self.scenario.literals()
+        #: New weights for the products, if a frequency or a collected value changed.
+        self._weights = self.scenario.weights(target)
         touched = set(self._graph.support(2 * n for n, x in replacements.items() if x != 2 * n))
         touched.update(self._graph.support(self._joint_failures()))
         if touched & engine.quantifier.divided_by:
@@ -65,13 +67,21 @@ class Changed:
                 start.where,
             )
 
-    @cached_property
+    @property
     def before(self) -> list[Product]:
-        return self._engine.folded(self._normal)
+        return self._sides[1]
+
+    @property
+    def after(self) -> list[Product]:
+        return self._sides[0]
 
     @cached_property
-    def after(self) -> list[Product]:
-        return self._engine.folded(self._switched, self._replacements)
+    def _sides(self) -> tuple[list[Product], list[Product]]:
+        after = self._engine.folded(self._switched, self._replacements)
+        before = self._engine.folded(self._normal)
+        if self._weights is None:
+            return after, before
+        return with_weights(self._terms, after, before, self._weights)
 
     def _joint_failures(self) -> list[int]:
         """The literals of members that failed together from causes that may be shared."""
@@ -89,7 +99,7 @@ class Changed:
                     "of its members failing as 'potential-ccf'"
                 )
             literals += [self._graph.any_of(c.literal for c in causes) for causes in variants]
-        return literals
+        return self._graph.substitute(literals, self.scenario.revalued.literals())
 
     @cached_property
     def terms(self) -> Change:
@@ -137,7 +147,14 @@ class Changed:
         return self.scenario.leaves()
 
     def _on_the_plant(self, ask: Callable[[Plant, Leaves, Weights], Sides | None]) -> Sides | None:
-        return ask(self.plant, self._leaves, {}) if self.plant and self._leaves else None
+        if not (self.plant and self._leaves):
+            return None
+        weights: dict[tuple[Hashable, int], int] = {}
+        for product, new in zip(self._normal, self._weights or (), strict=False):
+            # The plant has joined the products of one weight, and cannot part them.
+            if weights.setdefault((product.family, product.weight), new) != new:
+                return None
+        return ask(self.plant, self._leaves, weights)
 
     def by_sequence(self, family: Hashable) -> Sides | None:
         """As `by_family`, if the plant can tell."""
@@ -145,18 +162,18 @@ class Changed:
 
     def _probability(self, event: str) -> int:
         engine, terms = self._engine, self._terms
-        keys = [terms.key(node) for node in sorted(engine.dependence.events(self._switched))]
-        found = [key.probability for key in keys if key.event == event and key.is_own]
+        revalued = self.scenario.revalued
+        keys = {node: terms.key(node) for node in sorted(engine.dependence.events(self._switched))}
+        found = [revalued.of(n) for n, key in keys.items() if key.event == event and key.is_own]
         if event in self._reading.model.basic_events and (
             not found or event in self._reading.group_of
         ):
             literal = self._reading.scope(Context(), {}).literal(Reference(event))
             variants = self._reading.member_causes.get(event, ())
             literals = [self._graph.any_of(c.literal for c in causes) for causes in variants]
+            literals = self._graph.substitute(literals or [literal], revalued.literals())
             one = terms.constant(1)
-            found = [
-                engine.dependence.risk([Product(one, (x,), None)]) for x in literals or [literal]
-            ]
+            found = [engine.dependence.risk([Product(one, (x,), None)]) for x in literals]
         if len(set(found)) > 1 and engine.dependence.stated:
             raise InputError(
                 f"'{event}' has different probabilities in different places, so with dependent "
@@ -171,7 +188,7 @@ class Changed:
         return (
             not (self.scenario.conditions_a_group or self._engine.quantifier.rules.exclusions)
             and all(self._terms.ranges[product.weight][0] >= 0 for product in self.before)
-            and all(c.state is None and not c.degraded for c in self._conditions)
+            and all(c.is_failure and not c.degraded for c in self._conditions)
             and not placeholders_in(self._graph, roots)
             and all(polarities.get(node, RISES) == RISES for node in self._replacements)
         )

@@ -53,9 +53,11 @@ class Job:
         Over boxes that difference is far too wide, so those get a diagram of the difference itself.
         """
         study, model = self.study, self.study.model
+        # A duration only multiplies the difference.
+        values = (x for x in study.inputs.values() if not x.is_duration)
         return (
             len(model.gates) + len(model.basic_events) >= WORTH_KEEPING
-            and all(x.uncertainty.nature == "probabilistic" for x in study.inputs.values())
+            and all(x.uncertainty.nature == "probabilistic" for x in values)
             and not (self.has_dependent_events or study.evidence or self.options.time_limit)
             and self.epistemic != "unknown"
         )

@@ -7,8 +7,10 @@ from functools import partial
 
 from msgspec import UNSET
 
+from opsa_uq.analysis.changes import changes_of, configurations_of, recoveries_of
 from opsa_uq.analysis.engine import Answer, Engine, Quantity, answer
 from opsa_uq.analysis.evaluate import refuse_if_constant, whole_of
+from opsa_uq.analysis.increase import changed as change_of
 from opsa_uq.analysis.job import Job
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.question import Question, outside
@@ -48,11 +50,15 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
     targets = targets_of(engine, outage)
     questions = [Question(engine, target, outage) for target in targets]
 
+    spans = outage.spans()
+
     def write(engine: Engine) -> Sequence[Quantity]:
         quantities = []
         for target in targets:
             conditional, baseline, increase = outage.change(engine, target)
             others = {"baseline": baseline, "conditional": conditional, **whole_of(engine, target)}
+            for at, span in enumerate(spans if len(spans) > 1 else ()):
+                others[f"span {at}"] = change_of(engine, target, span.conditions).terms.increase
             quantities.append(Quantity(target.name, "probability", increase, others))
         return quantities
 
@@ -65,10 +71,18 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
     elif idle:
         unseen.append(outside(changed))
     reading = engine.quantifier.reading
-    used = reading.edited_or_grouped.union(*(x.basis.names for x in questions))
-    for event in () if idle else changed:
-        if used.isdisjoint(reading.derivations.reached_from([event])):
-            job.warn(f"'{event}' is not in the logic of any target, so it changes nothing")
+    for condition in () if idle else outage.conditions:
+        if not any(question.holds(condition) for question in questions):
+            job.warn(
+                f"'{condition.event}' is not in the logic of any target, so it changes nothing"
+            )
+    for event in (c.event for c in outage.conditions if not c.recoverable):
+        reached = reading.derivations.reached_from([event])
+        if not recoveries_of(job.study.model, reading.rules, reached):
+            job.warn(
+                f"no recovery rule credits '{event}', so calling it unrecoverable has no effect; "
+                "if a basic event stands for its recovery, fail that too"
+            )
     judged = []
     for found, question in zip(answers, questions, strict=True):
         record = found.record
@@ -80,7 +94,17 @@ def assess_outage(job: Job, outage: Outage) -> list[Answer]:
         falls = list(question.falls(outage, most, record.baseline))
         held = Reservations.of(question, outage, falls, unseen)
         record.judgement = judge(record, found.band, question, outage, held)
+        if outage.is_uncertain:
+            # The increase already holds a duration's uncertainty, which no one duration has.
+            record.judgement.allowed_duration = UNSET
+        only = record.conditional - record.baseline
+        raised = {x.conditions: found.others.get(f"span {at}", only) for at, x in enumerate(spans)}
+        record.configurations = configurations_of(outage, record.baseline, raised)
         judged.append(found._replace(verdict_on=partial(_verdict_on, held, job, outage)))
+    used = reading.edited_or_grouped.union(*(x.basis.names for x in questions))
+    changes = changes_of(engine, outage, used)
+    for found in judged:
+        found.record.changes = changes
     return judged
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -82,7 +82,7 @@ class Question:
             )
 
     def doubts(self, outage: Outage) -> list[str]:
-        brief = {x.event for x in outage.conditions if outage.hours_of(x.event) < outage.period}
+        brief = {x.event for x in outage.conditions if outage.is_brief(x.event)}
         found = list(self.basis.doubts)
         for span in outage.spans():
             found += self._gaps.of(span.conditions, brief)
@@ -93,7 +93,9 @@ class Question:
     def sees(self, conditions: Sequence[Condition]) -> bool:
         """Whether one of the events is in the logic, and no flag or event at 0 switches it off."""
         terms, roots = self._whole_logic
-        reached = set(self._reading.derivations.reached_from(x.event for x in conditions))
+        reached = {name for x in conditions for name in self._reached_by(x)}
+        if any(self._weighs(x) for x in conditions):
+            return True
         keys = {node: terms.key(node) for node in terms.graph.support(roots)}
         impossible = {
             node: FALSE
@@ -102,6 +104,29 @@ class Question:
         }
         left = terms.graph.support(terms.graph.substitute(roots, impossible))
         return any(keys[node].event in reached for node in left)
+
+    def _reached_by(self, condition: Condition) -> Collection[str]:
+        if condition.new_value:
+            return self._engine.quantifier.reach_of([condition.new_value]).events
+        return condition.gates or self._reading.derivations.reached_from([condition.event])
+
+    def _weighs(self, condition: Condition) -> bool:
+        """Whether it changes the frequency of an initiator that counts, or a collected value."""
+        if not condition.new_value:
+            return False
+        reach = self._engine.quantifier.reach_of([condition.new_value])
+        origins = {x.origin.name for x in self.basis.paths} - {self._engine.quantifier.happened}
+        steps = (item.step for path in self.basis.paths for item in path.collected)
+        return bool(origins & reach.initiators) or (
+            reach.is_collected and any(reach.changes(step.expression) for step in steps)
+        )
+
+    def holds(self, condition: Condition) -> bool:
+        """Whether the target's logic, rules or frequencies have anything that it changes."""
+        reached, grouped = self._reached_by(condition), self._reading.edited_or_grouped
+        return any(x in self.basis.names or x in grouped for x in reached) or self._weighs(
+            condition
+        )
 
     @cached_property
     def _whole_logic(self) -> tuple[Terms, list[int]]:
@@ -120,18 +145,20 @@ class Question:
         spans = outage.spans()
         increases = self._increases(spans) if len(spans) > 1 else [increase]
         for span, own in zip(spans, increases, strict=True):
-            events = [condition.event for condition in span.conditions]
-            failures = [x for x in span.conditions if x.state is None]
+            # A new value may well be an improvement.
+            events = [x.event for x in span.conditions if not x.new_value]
+            failures = [x for x in span.conditions if x.is_failure]
             fell = own < -ROUNDING * baseline
             # That a failure excludes other events is no fault of the logic, so it is looked past.
             excludes = bool(
                 changed(self._engine, self.target, span.conditions).scenario.ruled_out()
             )
-            if fell and not (excludes and len(failures) == len(events)):
+            is_explained = excludes or len(events) < len(span.conditions)
+            if fell and not (is_explained and len(failures) == len(events)):
                 yield lowers(events, self.target.name)
                 continue
             # One failure's rise can hide another's fall. A conditional probability shows neither.
-            is_hidden = fell or len(events) > 1 or outage.initiator
+            is_hidden = fell or len(span.conditions) > 1 or outage.initiator
             if failures and is_hidden and (lowering := self._lowering(span.conditions)):
                 yield lowers(lowering, self.target.name)
 
@@ -153,7 +180,7 @@ class Question:
         if engine.job.has_dependent_events:
             engine = Engine(engine.job.with_independent_events(), **engine.reading)
         terms, graph = engine.terms, engine.terms.graph
-        events = [x.event for x in conditions if x.state is None]
+        events = [x.event for x in conditions if x.is_failure]
         inputs = {event: f"\0{event} has failed" for event in events}
         switches = {
             x: terms.variable(x, terms.input(name, 1, (0, 1))) for x, name in inputs.items()
@@ -181,7 +208,8 @@ class Question:
 
     def overfull(self, outage: Outage) -> float:
         """How plausible it is that an exclusive event gets less than its stated probability."""
-        spans = [x.conditions for x in outage.spans() if any(c.degraded for c in x.conditions)]
+        every = (span.conditions for span in outage.spans())
+        spans = [held for held in every if any(c.degraded or c.new_value for c in held)]
         scenarios = (changed(self._engine, self.target, own).scenario for own in spans)
         draws = [draw for scenario in scenarios for draw in scenario.degraded_draws()]
         return min(self._overfull_as_stated + self._overfull_among(draws), 1.0)

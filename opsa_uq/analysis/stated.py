@@ -85,6 +85,8 @@ def labels_in(model: Model, records: Iterable[Mapping[str, Any]]) -> dict[str, s
 
 def _names(record: Mapping[str, Any]) -> Iterator[str]:
     yield from (record.get("target", ""), record.get("initiator", ""), *record.get("failed", ()))
+    for change in record.get("changes", ()):
+        yield from (x["name"] for x in (change, *change["derived"], *change["recovery"]))
     yield from (entry["sequence"] for entry in record.get("sequences", ()))
     yield from (entry["event"] for entry in record.get("events", ()))
     for entries in record.get("breakdown", {}).values():

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from msgspec import UNSET
+
 from opsa_uq.analysis.engine import Answer, Engine
 from opsa_uq.analysis.evaluate import evaluate_targets, note_the_time
 from opsa_uq.analysis.job import Job
@@ -13,16 +15,21 @@ from opsa_uq.analysis.options import choice, listed, number, whole_number
 from opsa_uq.analysis.stated import is_far_from_stated
 from opsa_uq.api.arguments import with_plain_arguments
 from opsa_uq.api.limits import naming_the_gate
-from opsa_uq.api.model import Model, averaged, transformed
+from opsa_uq.api.model import Model, PathName, averaged, results_of, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
 from opsa_uq.api.results import Results
 from opsa_uq.choices import CAUSES
+from opsa_uq.durations import hours
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.registry import installed
 
 # Each analysis imports its own modules, so that a small evaluation starts without them.
 if TYPE_CHECKING:
     from opsa_uq.analysis.outage import Outage
+
+#: Hours, a text such as "3d" or "10d..20d", or an entry.
+Duration = str | float | Mapping[str, Any] | None
+Values = Mapping[str, Any] | str | Sequence[str] | None
 
 # With more targets than this, only the last is explained: that is where the total stands.
 _EXPLAINED = 3
@@ -117,11 +124,15 @@ def _explain(
 def precursor(
     model: Model,
     failed: str | Sequence[str] | None = None,
-    duration: str | float | None = None,
+    duration: Duration = None,
     *,
     period: str | float | None = None,
     cause: str | None = None,
     conditions: Sequence[Mapping[str, Any]] = (),
+    set: Values = None,
+    scale: Values = None,
+    unrecoverable: str | Sequence[str] | None = None,
+    schedule: PathName | None = None,
     initiator: str | None = None,
     assurance: float | None = None,
     readings: bool = False,
@@ -131,25 +142,34 @@ def precursor(
 ) -> Results:
     """Bounds on the increase in risk while some events are failed, and the verdict.
 
-    `conditions` are mappings with the keys of `[[condition]]`. With an `initiator` that happened,
-    the result is the conditional probability. `readings` adds what lognormal inputs would conclude.
+    `conditions` are mappings with the keys of `[[condition]]`. `set` and `scale` take names to new
+    values and to factors. With an `initiator` that happened, the result is the conditional
+    probability. `readings` adds what lognormal inputs would conclude.
     """
     from opsa_uq.analysis.precursor import assess_outage, with_threshold
     from opsa_uq.analysis.readings import add_readings
+    from opsa_uq.api.outages import Happening
 
+    happening = Happening(
+        failed=failed, conditions=conditions, set=set, scale=scale, unrecoverable=unrecoverable,
+        schedule=schedule, initiator=initiator, cause=cause, duration=duration,
+    )  # fmt: skip
     request = Request(
-        "precursor", model, options, failed=listed(failed), conditions=listed(conditions),
-        initiator=initiator, cause=cause, duration=duration, period=period, assurance=assurance,
+        "precursor", model, options, **happening.given(), period=period, assurance=assurance,
         readings=readings or None, explain=None if explain else False, drivers=drivers,
     )  # fmt: skip
-    timing = request.timing_of(duration, period, assurance)
-    outage = request.outage(failed, conditions, initiator, cause, timing)
-    request.job = job = with_threshold(request.job)
+    timing = request.timing_of(None, period, assurance)
+    request.job = with_threshold(request.job)
     count = whole_number(drivers or 0, "drivers", 0)
-    answers = assess_outage(job, outage)
-    _explain(job, answers, outage, explain, count)
-    if readings:
-        add_readings(job, outage, [answer.record for answer in answers], installed())
+    answers = []
+    for name, job, outage in request.outages(happening, timing):
+        own = assess_outage(job, outage)
+        _explain(job, own, outage, explain, count)
+        if readings:
+            add_readings(job, outage, [answer.record for answer in own], installed())
+        for answer in own:
+            answer.record.case = name or UNSET
+        answers += own
     return request.results(answers, with_inputs=explain)
 
 
@@ -180,7 +200,9 @@ def screen(
     request.ignore_conditions()
     if duration is None:
         raise InputError("say for how long each event is failed, with --duration")
-    timing = request.timing_of(duration, period, assurance)
+    if isinstance(duration, Mapping) or ".." in str(duration):
+        raise InputError("a screening needs one duration; give the longest that it may be")
+    timing = request.timing_of(hours(duration), period, assurance)
     request.job = job = with_threshold(request.job)
     count = TOP if top is None else _top(top)
     return request.results(
@@ -192,6 +214,16 @@ def _top(top: object) -> int | Literal["all"]:
     if isinstance(top, str) and top != "all":
         raise InputError(f"top must be a whole number or 'all'; got {top!r}")
     return "all" if top == "all" else whole_number(top, "top", 0)
+
+
+@with_plain_arguments
+def find(model: Model, text: str | Sequence[str]) -> Results:
+    """The events, gates, initiators and end states with all the words in name or description."""
+    from opsa_uq.analysis.find import matches
+
+    words = " ".join(listed(text))
+    found = [(record, None) for record in matches(model._study, words)]
+    return results_of(model, "find", found, given={"text": words})
 
 
 @with_plain_arguments
@@ -249,11 +281,15 @@ def importance(
 def compare(
     model: Model,
     failed: str | Sequence[str] | None = None,
-    duration: str | float | None = None,
+    duration: Duration = None,
     *,
     period: str | float | None = None,
     cause: str | None = None,
     conditions: Sequence[Mapping[str, Any]] = (),
+    set: Values = None,
+    scale: Values = None,
+    unrecoverable: str | Sequence[str] | None = None,
+    schedule: PathName | None = None,
     initiator: str | None = None,
     assurance: float | None = None,
     transforms: bool = False,
@@ -273,33 +309,29 @@ def compare(
         transform_cases,
     )
     from opsa_uq.analysis.precursor import assess_outage
+    from opsa_uq.api.outages import Happening
 
+    happening = Happening(
+        failed=failed, conditions=conditions, set=set, scale=scale, unrecoverable=unrecoverable,
+        schedule=schedule, initiator=initiator, cause=cause, duration=duration,
+    )  # fmt: skip
     request = Request(
-        "compare", model, options, failed=listed(failed), conditions=listed(conditions),
-        initiator=initiator, cause=cause, duration=duration, period=period, assurance=assurance,
+        "compare", model, options, **happening.given(), period=period, assurance=assurance,
         transforms=transforms or None, pairs=pairs,
     )  # fmt: skip
-    outage = None
-    if request.given.keys() & {
-        "failed",
-        "conditions",
-        "initiator",
-        "cause",
-        "duration",
-        "period",
-        "assurance",
-    }:
-        timing = request.timing_of(duration, period, assurance)
-        outage = request.outage(failed, conditions, initiator, cause, timing)
+    job, outage = request.job, None
+    if request.given.keys() & {*happening.given(), "period", "assurance"}:
+        ((_, job, outage),) = request.outages(happening, request.timing_of(None, period, assurance))
     else:
         request.ignore_conditions()
-    job = request.job
     if not job.options.targets and job.study.model.event_trees:
         job = job.changed(targets=("total",))
     if transforms:
-        if job.study.transform or any(c.degraded for c in job.study.conditions):
+        own_inputs = job.study.inputs.keys() - model._study.inputs.keys()
+        if job.study.transform or own_inputs or any(c.degraded for c in job.study.conditions):
             raise InputError(
-                "--transforms needs a study with no transformation of its own and no degraded event"
+                "--transforms needs a study with no transformation of its own, no degraded event "
+                "and no uncertain condition"
             )
         names = installed().modifiers.find("transform").key.choices
         cases = transform_cases(job, names, partial(transformed, model))

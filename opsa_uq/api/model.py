@@ -18,8 +18,9 @@ from opsa_uq.read import Source, read_model
 from opsa_uq.records import Record, as_mapping
 from opsa_uq.report import files, render
 from opsa_uq.report.document import FORMAT, in_words, provenance, strict
+from opsa_uq.sources import entries
 from opsa_uq.store import Store
-from opsa_uq.study import Study
+from opsa_uq.study import Case, Study
 
 if TYPE_CHECKING:
     from opsa_uq.propagate.band import Band
@@ -162,6 +163,15 @@ def averaged(model: Model) -> tuple[Model, int]:
     return Model(source, _attached(source, model._given), model._given, model._store), count
 
 
+def study_for(model: Model, case: Case) -> Study:
+    """With the case's own entries, which come after all other sources."""
+    if not case.entries:
+        return model._study
+    own = entries.Source(entries.Record({}, case.where), list(case.entries))
+    sources = [*model._given.get("uncertainty", ()), own]
+    return _attached(model._source, {**model._given, "uncertainty": sources})
+
+
 def input_files(model: Model) -> dict[str, str]:
     return {**model._source.files, **model._study.files}
 
@@ -193,6 +203,8 @@ def results_of(
     }
     if model._study.has_mission_time:
         document["mission_time"] = model._study.mission_time
+    if model._study.report:
+        document["report"] = dict(model._study.report)
     if with_inputs:
         from opsa_uq.analysis.inputs import describe_inputs, describe_values
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from msgspec import UNSET
@@ -12,21 +13,19 @@ from msgspec import UNSET
 from opsa_uq.analysis.engine import Answer
 from opsa_uq.analysis.inputs import inputs_behind
 from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.options import Options, choice, listed, number, whole_number
-from opsa_uq.analysis.rule_choice import refuse_constraints, with_rules
-from opsa_uq.api.model import Model, results_of
+from opsa_uq.analysis.options import Options, listed, number, whole_number
+from opsa_uq.analysis.rule_choice import with_rules
+from opsa_uq.api.model import Model, results_of, study_for
 from opsa_uq.api.results import Results
-from opsa_uq.attach import add_conditions
-from opsa_uq.choices import CAUSES
 from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, suggestion
-from opsa_uq.hooks.registry import installed
 from opsa_uq.notices import listing
 from opsa_uq.records import Record
 from opsa_uq.runtime import Runtime, available_cores, progress
 
 if TYPE_CHECKING:
     from opsa_uq.analysis.outage import Outage
+    from opsa_uq.api.outages import Happening
     from opsa_uq.propagate.band import Band
 
 
@@ -90,73 +89,47 @@ class Request:
         self.given = {name: x for name, x in own.items() if x is not None and x != ()} | chosen
         self.settings: dict[str, Any] = {}
 
-    def outage(
-        self,
-        failed: str | Sequence[str] | None,
-        conditions: Sequence[Mapping[str, Any]],
-        initiator: str | None,
-        cause: str | None,
-        timing: Outage,
-    ) -> Outage:
-        """The study's conditions and the call's. `timing` is from `timing_of`."""
-        job, model = self.job, self.job.study.model
-        refuse_constraints(job)
-        is_named = job.options.frequency or any(x.is_initiator for x in job.study.subjects)
-        in_a_gate = is_named and initiator in (*model.basic_events, *model.gates)
-        if initiator is not None and initiator not in model.initiators and not in_a_gate:
-            raise InputError(
-                f"there is no initiating event '{initiator}'"
-                + suggestion(initiator, model.initiators)
-            )
-        for name in listed(failed):
-            if name in model.gates:
-                raise InputError(f"'{name}' is a gate; name the basic events that failed")
-            if name in model.house_events and not model.house_events[name].flag_of:
-                raise InputError(f"'{name}' is a house event; change it with --house {name}=true")
-        added = [{"event": name} for name in listed(failed)] + list(listed(conditions))
-        study = add_conditions(job.study, added, installed())
-        self.job = job = replace(job, study=study)
-        job.warnings.update(dict.fromkeys(study.warnings))
-        changes = [
-            c for c in study.conditions if c.event in model.basic_events or c.state is not None
-        ]
-        happened = {c.event for c in study.conditions if c not in changes} | ({initiator} - {None})
-        if len(happened) > 1:
-            raise InputError(
-                "only one initiating event can have happened, not "
-                + " and ".join(sorted(map(str, happened)))
-            )
-        if not changes and not happened:
-            raise InputError("name what failed with --failed, or rank every event with --screen")
-        if happened and (
-            "duration" in self.given
-            or "period" in self.given
-            or any(c.duration or c.start for c in study.conditions)
-        ):
-            raise InputError(
-                "an initiating event that happened gives a conditional probability, "
-                "which has no duration or period"
-            )
-        if timing.duration and all(c.duration for c in changes):
-            job.warn("every condition states its own duration, so --duration has no effect")
-        choice(cause, "cause", CAUSES)
-        held = tuple(replace(c, cause=c.cause or cause) if c.state is None else c for c in changes)
-        outage = replace(timing, conditions=held, initiator=next(iter(happened), None))
-        in_force = {condition for span in outage.spans() for condition in span.conditions}
-        for condition in held:
-            if condition.degraded and condition not in in_force:
-                job.warn(f"'{condition.event}' is failed throughout, so degrading it has no effect")
-        return outage
+    def outages(self, happening: Happening, timing: Outage) -> list[tuple[str, Job, Outage]]:
+        """One for each of the study's cases, with its name, or else one with no name."""
+        study, job = self.model._study, self.job
+        files = {**study.files, **happening.read_schedule(job)}
+        cases = study.cases if self.command == "precursor" else ()
+        if not cases:
+            self.ignore_cases()
+        found = [] if cases else [("", *happening.outage(job, timing))]
+        for case in cases:
+            own = replace(job, study=study_for(self.model, case))
+            found.append((case.name, *happening.outage(own, timing, case)))
+        timed = [(case, x) for case, (*_, x) in zip(cases, found, strict=False) if not x.initiator]
+        if cases and "duration" in self.given and all(x.duration is not None for x, _ in timed):
+            job.warn("every case has its own duration or an initiator, so --duration has no effect")
+        if cases and "period" in self.given and not timed:
+            job.warn("every case has an initiator, so --period has no effect")
+        if cases and happening.initiator and all(case.initiator for case in cases):
+            job.warn("every case has its own initiator, so --initiator has no effect")
+        # The result lists what is uncertain in the conditions and cases with the model's inputs.
+        inputs = dict(study.inputs)
+        for (name, own, _), case in zip_longest(found, cases):
+            stated = {str(entry.record.where) for entry in case.entries} if case else ()
+            for key, x in own.study.inputs.items():
+                if x.kind != "point" and (key not in study.inputs or x.source in stated):
+                    inputs[f"{key} in {name}" if name else key] = (
+                        replace(x, label=f"{x.label} ({name})".strip()) if name else x
+                    )
+        self.model = replace(self.model, _study=replace(study, files=files, inputs=inputs))
+        if not cases:
+            self.settings["duration"] = found[0][2].duration
+        return found
 
     def timing_of(
-        self, duration: str | float | None, period: str | float | None, assurance: float | None
+        self, duration: float | None, period: str | float | None, assurance: float | None
     ) -> Outage:
         from opsa_uq.analysis.outage import Outage
         from opsa_uq.analysis.verdict import side_of
 
         outage = Outage(
             conditions=(),
-            duration=None if duration is None else hours(duration),
+            duration=duration,
             period=HOURS_PER_YEAR if period is None else hours(period, "period"),
             is_period_stated=period is not None,
             assurance=0.95 if assurance is None else number(assurance, "the assurance", 0.5, 1),
@@ -174,6 +147,13 @@ class Request:
     def ignore_conditions(self) -> None:
         if self.job.study.conditions:
             self.job.warn("the study's [[condition]] entries apply only to a precursor analysis")
+        self.ignore_cases()
+
+    def ignore_cases(self) -> None:
+        if self.job.study.cases:
+            self.job.warn(
+                "the study's [[case]] entries apply only to `precursor`, without --screen"
+            )
 
     def results(self, answers: Sequence[Answer], with_inputs: bool = False) -> Results:
         summaries = [found.record.summary for found in answers]
@@ -207,7 +187,7 @@ class Request:
     ) -> Results:
         job = self.job
         idle = [f"--{name}" for name in ("epistemic", "samples", "seed") if name in self.given]
-        if idle and not job.study.inputs:
+        if idle and not self.model._study.inputs:
             job.warn(f"no input is uncertain, so there is no effect from {' or '.join(idle)}")
         settings = asdict(job.options) | {"epistemic": job.epistemic, "objective": job.objective}
         if self.command == "cutsets":

@@ -126,7 +126,7 @@ class Result(_Displayed):
 
 
 class Results(_Displayed, Mapping[str, Result]):
-    """Results by target; by event for `screen`, and by "target: assumption" for `compare`."""
+    """Results by target; by event for `screen`, and by "target: case" where there are cases."""
 
     def __init__(self, document: dict[str, Any], bands: Sequence[Band | None]) -> None:
         super().__init__(document)
@@ -169,4 +169,4 @@ def _key(command: str, record: Mapping[str, Any]) -> str:
         return str(record["failed"][0])
     if command == "compare":
         return f"{record['target']}: {', '.join(record['assumption'].values())}"
-    return str(record["target"])
+    return f"{record['target']}: {record['case']}" if "case" in record else str(record["target"])

@@ -39,7 +39,7 @@ from opsa_uq.text_files import read_bytes
 _BOOK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 
-Sources = Sequence[str | os.PathLike[str] | Mapping[str, Any]]
+Sources = Sequence[str | os.PathLike[str] | Mapping[str, Any] | Source]
 
 
 def attach(model: Model, sources: Sources, registry: Registry, **options: Any) -> Study:
@@ -71,7 +71,9 @@ class Attachment:
         self._files: dict[str, str] = {}
         self._read = read = [embedded_source(model, survey.subjects, registry)]
         for source in sources:
-            if isinstance(source, Mapping):
+            if isinstance(source, Source):
+                read.append(source)
+            elif isinstance(source, Mapping):
                 read.append(python_source(source, survey.by_name))
             else:
                 read.append(_read_file(source, registry, self._default, self._notices, self._files))

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
-from opsa_uq.attach.assignment import follows_model
+from opsa_uq.attach.cases import case_of, report_of
+from opsa_uq.attach.conditions import with_conditions
 from opsa_uq.attach.entry_matching import glob_matches
 from opsa_uq.attach.entry_to_input import Builder
-from opsa_uq.choices import CAUSES
-from opsa_uq.durations import hours
 from opsa_uq.errors import InputError, Location, suggestion
-from opsa_uq.hooks.registry import Registry
-from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.model import Model
 from opsa_uq.notices import Notices
 from opsa_uq.sources.entries import SYSTEM_LISTS, Record, Source, chosen, finite_number
-from opsa_uq.sources.python_objects import PYTHON, plain
-from opsa_uq.study import Condition, Group, Objective, Study, SystemEvidence, SystemPrior
+from opsa_uq.study import Group, Objective, Study, SystemEvidence, SystemPrior
 
 GROUP_DEPENDENCE = ("perfect", "rank", "unknown")
 #: Each state of objective dependence, with the key of the number that it needs.
@@ -49,30 +44,13 @@ def add_tables(
             name: tuple(r.keys for r in tables[name]) for name in tables if name != "condition"
         },
     )
-    return _with_conditions(study, tables["condition"], builder)
+    study = with_conditions(study, tables["condition"], builder)
+    cases = tuple(case_of(record, study, builder) for record in tables["case"])
+    return replace(study, cases=cases, report=report_of(sources))
 
 
 def stated_priors(model: Model, sources: Sequence[Source], builder: Builder) -> list[SystemPrior]:
     return [_prior(record, model, builder) for record in _latest("prior", sources, builder.notices)]
-
-
-def add_conditions(
-    study: Study, conditions: Iterable[Mapping[str, Any]], registry: Registry
-) -> Study:
-    """Return the study with more conditions, each a mapping with the keys of `[[condition]]`."""
-    records = []
-    for keys in conditions:
-        if not isinstance(keys, Mapping):
-            raise InputError(f"a condition must be a mapping with an 'event', not {keys!r}")
-        given = {key: value for key, value in plain(keys).items() if value is not None}
-        records.append(Record(given, PYTHON))
-    notices = Notices()
-    try:
-        study = _with_conditions(study, records, Builder(registry, notices))
-    except InputError as error:
-        # These may have come from the command line, so no place is named.
-        raise InputError(error.cause) from error
-    return replace(study, warnings=study.warnings + notices.lines())
 
 
 def _latest(name: str, sources: Sequence[Source], notices: Notices) -> list[Record]:
@@ -200,76 +178,3 @@ def _prior(record: Record, model: Model, builder: Builder) -> SystemPrior:
             raise InputError(f"the share of '{name}' must be above 0", where)
     prior = builder.input(record.without("gate", "shares"), f"{gate}@prior", "probability", None)
     return SystemPrior(gate=gate, prior=prior, shares=shares, where=record.where)
-
-
-def _with_conditions(study: Study, records: Sequence[Record], builder: Builder) -> Study:
-    if not records:
-        return study
-    inputs, conditions = dict(study.inputs), list(study.conditions)
-    points = {s.definition.name: s.point for s in study.subjects if s.type == "basic-event"}
-    for record in records:
-        condition = _condition(record, study.model)
-        if "probability" in record.keys:
-            event, stated = condition.event, record.keys["probability"]
-            where = record.at("probability")
-            if isinstance(stated, Uncertainty):
-                stated = {"kind": stated}
-            elif not isinstance(stated, Mapping):
-                stated = {"kind": "point", "value": finite_number(stated, "probability", where)}
-            name = f"{event}@condition{1 + sum(c.event == event for c in conditions)}"
-            # The model's value is not the degraded one; it only centres an error factor.
-            centre = points.get(event) if follows_model(stated) else None
-            inputs[name] = builder.input(
-                Record(stated, where), name, "probability", centre, label=f"{event}, degraded"
-            )
-            condition = replace(condition, degraded=name)
-        conditions.append(condition)
-    written = (*study.tables.get("condition", ()), *(record.keys for record in records))
-    return replace(
-        study,
-        inputs=inputs,
-        conditions=tuple(conditions),
-        tables={**study.tables, "condition": written},
-    )
-
-
-def _condition(record: Record, model: Model) -> Condition:
-    window = ("event", "start", "duration")
-    record.allow((*window, "cause", "probability", "state"), "a [[condition]]")
-    event, keys = record.text("event"), record.keys
-    state = None
-    if event in model.basic_events:
-        record.allow((*window, "cause", "probability"), "a condition on a basic event")
-    elif event in model.initiators:
-        record.allow(window, "a condition on an initiator")
-    elif event not in model.house_events and any(
-        event == house.flag_of for house in model.house_events.values()
-    ):
-        raise InputError(
-            f"'{event}' is fixed by a flag wherever it appears, so it cannot fail",
-            record.at("event"),
-        )
-    elif event in model.house_events:
-        record.allow((*window, "state"), "a condition on a house event")
-        if "state" not in keys:
-            raise InputError(
-                f"'{event}' is a house event; its condition needs state = true or false",
-                record.where,
-            )
-        state = record.flag("state")
-    else:
-        names = [*model.basic_events, *model.house_events, *model.initiators]
-        _known(event, names, "basic event, house event or initiator", record.at("event"))
-    duration = None
-    if "duration" in keys:
-        duration = hours(keys["duration"], "duration", record.at("duration"))
-        if duration == 0:
-            raise InputError("a condition's duration must be above 0", record.at("duration"))
-    return Condition(
-        event=event,
-        cause=record.text("cause", CAUSES) if "cause" in keys else None,
-        start=hours(keys.get("start", 0), "start", record.at("start")),
-        duration=duration,
-        state=state,
-        where=None if record.where == PYTHON else record.where,
-    )

@@ -15,15 +15,7 @@ from opsa_uq.attach.subjects import Survey
 from opsa_uq.errors import InputError, Location
 from opsa_uq.model import Definition, Expression, Instruction, Model
 from opsa_uq.sources.entries import Record
-from opsa_uq.study import Input, Subject
-
-# The model's mapping, and the definition's field, for each type of subject.
-_PLACES = {
-    "basic-event": ("basic_events", "expression"),
-    "parameter": ("parameters", "expression"),
-    "initiating-event": ("initiators", "frequency"),
-    "CCF-group": ("ccf_groups", "distribution"),
-}
+from opsa_uq.study import VALUE_PLACES, Input, Subject
 
 
 class Rewriter:
@@ -43,7 +35,7 @@ class Rewriter:
         for subject in (*survey.order, *survey.roots):
             expression = self._subject(subject)
             if expression is not subject.expression:
-                mapping, field = _PLACES[subject.type]
+                mapping, field = VALUE_PLACES[subject.type]
                 new: dict[str, Any] = {field: expression}
                 changed.setdefault(mapping, {})[subject.definition.name] = replace(
                     subject.definition, **new

@@ -98,7 +98,10 @@ def evaluate(**arguments: Any) -> None:
 )
 def precursor(screen: bool, **arguments: Any) -> None:
     """Bound the risk increase while events are failed, and give a verdict."""
-    unfit = ("failed", "degraded", "house", "initiator", "readings", "explain", "drivers")
+    unfit = (
+        "failed", "unrecoverable", "degraded", "house", "set", "scale", "schedule", "initiator",
+        "readings", "explain", "drivers",
+    )  # fmt: skip
     for name in unfit if screen else ("top",):
         value = arguments.pop(name)
         if value not in (None, ()) and (value is not False or name == "explain"):
@@ -107,6 +110,24 @@ def precursor(screen: bool, **arguments: Any) -> None:
         options.conditions_of(arguments)
         arguments["explain"] = arguments["explain"] is not False
     _analyse("screen" if screen else "precursor", arguments)
+
+
+@_command(
+    'find plant.xml --text "diesel fails to start"',
+    options.model,
+    click.option(
+        "--text",
+        required=True,
+        multiple=True,
+        metavar="WORDS",
+        help="Words, or parts of words, that the name or description must all have.",
+    ),
+    options.as_json,
+    options.outputs(".json"),
+)
+def find(**arguments: Any) -> None:
+    """Find events, gates, initiators and end states by name or description."""
+    _analyse("find", arguments)
 
 
 @_command(

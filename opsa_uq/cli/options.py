@@ -199,7 +199,18 @@ analysis = _together(
 )
 
 outage = _together(
-    option("--failed", multiple=True, metavar="EVENT", help="A failed basic event. Repeatable."),
+    option(
+        "--failed",
+        multiple=True,
+        metavar="EVENT",
+        help="A failed basic event or gate. Repeatable; globs allowed.",
+    ),
+    option(
+        "--unrecoverable",
+        multiple=True,
+        metavar="EVENT",
+        help="A failed event that gets no credit from a recovery rule. Repeatable.",
+    ),
     option(
         "--degraded",
         multiple=True,
@@ -212,7 +223,26 @@ outage = _together(
         metavar="EVENT=STATE",
         help="A house event's state meanwhile, true or false. Repeatable.",
     ),
-    option("--duration", metavar="T", help="For how long, such as 72h."),
+    option(
+        "--set",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="The value of an event, rate, parameter or initiator meanwhile, such as 0.01 or "
+        "0.01..0.1. All that is computed from it follows. Repeatable; globs allowed.",
+    ),
+    option(
+        "--scale",
+        multiple=True,
+        metavar="NAME=FACTOR",
+        help="The same by a factor, such as 5 or 2..10. The value keeps its uncertainty.",
+    ),
+    option(
+        "--schedule",
+        type=_path,
+        metavar="FILE",
+        help="A table (CSV, xlsx) of outages: Event, Start, End or Duration, and Cause.",
+    ),
+    option("--duration", metavar="T", help="For how long, such as 72h, or 10d..20d if uncertain."),
     option("--period", metavar="T", help="The time that the risk refers to.  [default: 1y]"),
     option(
         "--cause", type=click.Choice(CAUSES), help="Why an event that depends on others failed."

@@ -36,8 +36,9 @@ def deliver(
         registry = installed()
         reports = [path for path in outputs if path.suffix.lower() not in conversions]
         writers = {path: files.writer_for(path, command, registry) for path in reports}
+        schedule = [arguments["schedule"]] if arguments.get("schedule") else []
         for path in outputs:
-            files.check_destination(path, [*paths, *loading["uncertainty"]])
+            files.check_destination(path, [*paths, *loading["uncertainty"], *schedule])
         if any(writer.explains for writer in writers.values()) and "drivers" in arguments:
             arguments["explain"] = arguments["explain"] or command == "evaluate"
             if arguments["drivers"] is None:

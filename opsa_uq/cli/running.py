@@ -79,6 +79,8 @@ class Command(click.Command):
                     "give each its own, use [[condition]] in a study file",
                     ctx,
                 )
+            if option.name == "schedule":
+                raise click.UsageError("--schedule can be given once; join the tables", ctx)
             say("warning", f"{option.opts[-1]} was given more than once, and the last one counts")
         try:
             return super().parse_args(ctx, args)

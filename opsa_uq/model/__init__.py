@@ -35,7 +35,8 @@ class Expression:
     `op` is an operation of `opsa_uq.arithmetic`, a MEF deviate, or one of: `constant` (`value`),
     `parameter` (`name`), `mission-time`, `test-initiating-event` (`name`),
     `test-functional-event` (`name`, `state`). Attaching uncertainty replaces every deviate and
-    adds `input` (`name`). A `switch` is read as nested `ite`.
+    adds `input` (`name`). A `switch` is read as nested `ite`. A condition's new value may be cut
+    off by `probability` or `not-negative`.
 
     A deviate keeps MEF's tag and arguments, which are any expressions: `uniform-deviate` (lower,
     upper), `normal-deviate` (mean, sd), `lognormal-deviate` (mean, error factor, one-sided level)
@@ -68,6 +69,8 @@ class Gate(Definition):
     formula: Formula | Reference
     #: The value that the exporting tool stored.
     stated: float | None = None
+    #: The gate that this is a form of, where a flag set changed what is under that one.
+    form_of: str = ""
 
 
 class CommonCause(NamedTuple):
@@ -146,6 +149,11 @@ class Substitution(Definition):
     step: int | None = None
     #: Whether it credits failures for coming at random times, which a reported one does not.
     is_convolution: bool = False
+
+    @property
+    def is_recovery(self) -> bool:
+        """Whether it only adds an event to cut sets, other than a convolution factor."""
+        return isinstance(self.target, str) and not (self.source or self.is_convolution)
 
     @property
     def is_declarative(self) -> bool:

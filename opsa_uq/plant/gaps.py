@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from opsa_uq.logic.graph import FALLS, FALSE, TRUE
-from opsa_uq.model import Expression, Formula, Reference
+from opsa_uq.model import Expression, Formula, Instruction, Reference
 from opsa_uq.model.walks import events_in, parameters_under
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.plant.basis import Basis
@@ -17,9 +18,13 @@ from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Quantifier
 from opsa_uq.quantify.rules.atoms import Atoms, union, with_negations
 from opsa_uq.quantify.targets import Target
-from opsa_uq.study import Condition
+from opsa_uq.study import Condition, NewValue
 
 _USE_INITIATOR = "the measure is the conditional probability, with no duration; use --initiator"
+
+
+def _is_at_most_one(amount: float | str) -> bool:
+    return not isinstance(amount, str) and amount <= 1
 
 
 class Gaps:
@@ -33,14 +38,18 @@ class Gaps:
 
     def of(self, conditions: Sequence[Condition], brief: Collection[str]) -> Iterator[str]:
         """For conditions that hold together. `brief` events last less than the period."""
-        changed = [condition for condition in conditions if condition.state is None]
+        changed = [condition for condition in conditions if condition.is_failure]
         reached = {x.event: self._reading.derivations.reached_from([x.event]) for x in changed}
         every = {name for names in reached.values() for name in names}
         for condition in changed:
             yield from self._of_its_reach(condition.event, reached[condition.event], every)
             yield from self._of_its_cause(condition, reached[condition.event])
-        for house, state in houses_of(conditions).items():
-            yield from self._of_a_house(house, state)
+        for condition in conditions:
+            if condition.gates:
+                yield from self._of_a_gate(condition, condition.event in brief)
+            elif condition.state is not None:
+                yield from self._of_a_house(condition.event, condition.state)
+        yield from self._of_values([x.new_value for x in conditions if x.new_value], every)
         if brief := [name for x in changed if x.event in brief for name in reached[x.event]]:
             failed = {name for x in changed if not x.degraded for name in reached[x.event]}
             yield from self._of_initiators(brief, failed)
@@ -55,6 +64,14 @@ class Gaps:
     ) -> Iterator[str]:
         if self._reading.in_logic.isdisjoint(reached):
             yield f"'{event}' is in no gate or event tree, so changing it does nothing"
+        yield from self._of_frozen(event, reached, changed)
+        for part in self._reading.derivations.parts.intersection(reached):
+            if place := self._outside_the_logic.get(part):
+                yield f"{place} is computed from '{part}', and keeps its value; use the event there"
+
+    def _of_frozen(
+        self, event: str, reached: Sequence[str], changed: Collection[str]
+    ) -> Iterator[str]:
         for other, parts in self._frozen.items():
             if other in changed:
                 continue
@@ -69,9 +86,6 @@ class Gaps:
                     f"'{other}' is computed from '{event}', and keeps its value; give it its own "
                     "with --failed or --degraded"
                 )
-        for part in self._reading.derivations.parts.intersection(reached):
-            if place := self._outside_the_logic.get(part):
-                yield f"{place} is computed from '{part}', and keeps its value; use the event there"
 
     @cached_property
     def _frozen(self) -> dict[str, tuple[str, ...]]:
@@ -127,6 +141,73 @@ class Gaps:
                 "event, so 'potential-ccf' raises nothing else. If a basic event stands for the "
                 "common cause, give it its conditional probability with --degraded"
             )
+
+    def _of_values(self, values: Sequence[NewValue], failed: Collection[str]) -> Iterator[str]:
+        """What a higher value should raise too, and does not."""
+        raised = [x for x in values if not (x.is_factor and _is_at_most_one(x.amount))]
+        if not raised:
+            return
+        derivations, quantifier = self._reading.derivations, self._quantifier
+        changed = {*quantifier.reach_of(values).events, *failed}
+        used = self._names | self._reading.edited_or_grouped
+        for value in raised:
+            reach = quantifier.reach_of([value])
+            reached = derivations.reached_from(
+                reach.events | (reach.parameters & derivations.parts)
+            )
+            for other in [x for x in reached if x in used and x not in changed | reach.parameters][
+                :1
+            ]:
+                yield (
+                    f"'{other}' follows from '{value.name}', and keeps its value; change it too, "
+                    "or use --degraded, which reaches it"
+                )
+            if reached:
+                yield from self._of_frozen(value.name, reached, changed)
+            for step in self._settings:
+                own = {"set-basic-event": reach.events, "set-parameter": reach.parameters}
+                if step.name in own.get(step.op, ()) and not reach.changes(step.expression):
+                    yield (
+                        f"the step at {step.where} gives '{step.name}' its own value in some "
+                        "sequences or phases, whatever the condition is; change it there too"
+                    )
+                    break
+
+    @cached_property
+    def _settings(self) -> list[Instruction]:
+        found = {
+            x for path in self._paths for item in path.collected for x in item.context.settings
+        }
+        return sorted(found | self._reading.set_by_phases, key=lambda x: str(x.where))
+
+    def _of_a_gate(self, condition: Condition, is_brief: bool) -> Iterator[str]:
+        model, name, true = self._model, condition.event, dict.fromkeys(condition.gates, TRUE)
+        instead = "name the basic events that failed instead"
+        under = events_in(model, map(Reference, condition.gates))
+        if condition.cause is None:
+            shared = self._reading.common_causes.keys() | self._reading.group_of.keys()
+            for member in sorted(under & shared)[:1]:
+                yield f"'{member}', under '{name}', may share a cause; give --cause"
+        # A model that was converted before forms were marked shows them only by their names.
+        like = re.compile(re.escape(name.partition("-in-")[0]) + r"(-in-.+|-\d+)?")
+        is_flagged = any(x.flag_of for x in model.house_events.values())
+        for other in sorted(self._names - under) if is_flagged else ():
+            if other in model.gates and like.fullmatch(other) and not model.gates[other].form_of:
+                yield f"'{other}' may be '{name}' under another flag set; fail it too"
+                break
+        for other, parts in self._frozen.items():
+            if not under.isdisjoint(parts):
+                yield f"'{other}' is computed from what is under '{name}', and keeps its value"
+                break
+        scope = self._reading.scope(Context(), true)
+        starts = self._first_failures | self._start_formulas if is_brief else {}
+        for initiator, formula in starts.items():
+            if formula and scope.literal(formula) == TRUE:
+                yield f"'{name}' may be the initiator '{initiator}'. If so, {_USE_INITIATOR}"
+        switches, roots = self._switched(dict.fromkeys(condition.gates, True))
+        polarities = self._graph.polarities(sorted(roots))
+        if any(polarities.get(switch >> 1, 0) & FALLS for switch in switches.values()):
+            yield f"'{name}' stands under a NOT gate, so failing it may remove risk; {instead}"
 
     def _of_a_house(self, house: str, state: bool) -> Iterator[str]:
         """A flag or a step may say what a sequence does to the house event, or just repeat it."""
@@ -203,14 +284,21 @@ class Gaps:
     @cached_property
     def _start_gates(self) -> list[tuple[str, int, list[int]]]:
         """Each initiator that is a formula, with its literal and the nodes of its events."""
-        starts = {path.origin.name: path.origin.formula for path in self._paths}
+        return self._with_nodes(self._start_formulas)
+
+    @cached_property
+    def _start_formulas(self) -> dict[str, Formula | Reference]:
+        starts = {x.origin.name: x.origin.formula for x in self._paths if x.origin.formula}
         stated = self._quantifier.units.stated & self._model.gates.keys() & self._names
-        starts |= {name: Reference(name) for name in sorted(stated)}
-        return self._with_nodes(starts)
+        return starts | {name: Reference(name) for name in sorted(stated)}
 
     @cached_property
     def _possible_starts(self) -> list[tuple[str, int, list[int]]]:
-        """The same for the first failure after each initiator whose frequency may be a stand-in."""
+        return self._with_nodes(self._first_failures)
+
+    @cached_property
+    def _first_failures(self) -> dict[str, Formula | Reference | None]:
+        """That after each initiator whose frequency may be a stand-in."""
         units, paths = self._quantifier.units, defaultdict(list)
         for path in self._paths:
             paths[path.origin].append(path)
@@ -220,7 +308,7 @@ class Gaps:
                 start = start_of(self._model, units, origin, own)
                 formulas = (step.formula for step in on_every_path(own) if step.formula)
                 starts[origin.name] = next(formulas, None) if start.doubt else None
-        return self._with_nodes(starts)
+        return starts
 
     def _with_nodes(
         self, starts: Mapping[str, Formula | Reference | None]
@@ -232,11 +320,9 @@ class Gaps:
             for name, x in literals.items()
         ]
 
-    def _forbidden(
-        self, reached: Mapping[str, Sequence[str]], houses: Mapping[str, bool]
-    ) -> list[str]:
-        """Conditions that together make some gate false, only because a NOT gate holds them."""
-        graph, reading = self._graph, self._reading
+    def _switched(self, houses: Mapping[str, bool]) -> tuple[dict[str, int], set[int]]:
+        """A variable for each house event's being changed, and the fault trees with those."""
+        reading = self._reading
         switches = {
             x: self._terms.variable(f"{x}, changed", self._terms.constant(0)) for x in houses
         }
@@ -252,6 +338,14 @@ class Gaps:
             for formula, context in collected
             if formula
         }
+        return switches, roots
+
+    def _forbidden(
+        self, reached: Mapping[str, Sequence[str]], houses: Mapping[str, bool]
+    ) -> list[str]:
+        """Conditions that together make some gate false, only because a NOT gate holds them."""
+        graph, reading = self._graph, self._reading
+        switches, roots = self._switched(houses)
         nodes: dict[str, list[int]] = defaultdict(list)
         for event, names in reached.items():
             nodes[event] = [node for name in names for node in reading.variables.get(name, ())]

@@ -2,7 +2,8 @@
 
 A failed event is true wherever it stands: in the logic, in the events that are computed from it,
 and in those that a rule puts in its place. A degraded event has failed in just that way with the
-extra probability (p' - p) / (1 - p), and is otherwise as normal.
+extra probability (p' - p) / (1 - p), and is otherwise as normal. A set or scaled value is no
+failure: the model is as if it had been written with that value, and failures come on top.
 """
 
 from __future__ import annotations
@@ -19,9 +20,11 @@ from opsa_uq.model import Reference
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.plant.common_cause import given_one_of, own_cause_for, raised_by
 from opsa_uq.quantify.paths import Context
+from opsa_uq.quantify.revalued import Revalued
 from opsa_uq.quantify.risk import Quantifier
 from opsa_uq.quantify.rules.exclusion import Drawn, Exclusion
-from opsa_uq.quantify.scope import EARNS_NO_CREDIT, input_term
+from opsa_uq.quantify.scope import EARNS_NO_CREDIT, UNRECOVERABLE, input_term
+from opsa_uq.quantify.targets import Target
 from opsa_uq.study import Condition
 
 #: One event may follow from this many others that are changed without being certain to fail.
@@ -49,13 +52,14 @@ class Leaves(NamedTuple):
     fixed: dict[int, int]
     #: Those that also become true with the probability of a term.
     raised: dict[int, int]
-    #: The draws of exclusive events that get a new probability.
+    #: Those that get a new probability: from a new value, or as the draws of exclusive events.
     redrawn: dict[int, int]
 
 
 def houses_of(conditions: Sequence[Condition]) -> dict[str, bool]:
     """House events change how the logic is read, so they come before all else."""
-    return {c.event: c.state for c in conditions if c.state is not None}
+    changed = (c for c in conditions if c.state is not None)
+    return {name: bool(c.state) for c in changed for name in c.gates or [c.event]}
 
 
 class Scenario:
@@ -77,7 +81,17 @@ class Scenario:
         self._terms, self._graph = quantifier.terms, quantifier.graph
         self._derivations = self._reading.derivations
         self._scope = self._reading.scope(Context(), {}, logic=True)
-        self._conditions = {c.event: c for c in conditions if c.state is None}
+        self._conditions = {c.event: c for c in conditions if c.is_failure}
+        self._quantifier, self._houses = quantifier, houses_of(conditions)
+        self._values = [c.new_value for c in conditions if c.new_value]
+        for event in (x for x, c in self._conditions.items() if c.degraded and self._values):
+            self._scope.literal(Reference(event))
+        self._reach = quantifier.reach_of(self._values)
+        self.revalued = Revalued(self._reading, self._values, self._reach)
+        #: Where every value is read, since some may be set or scaled.
+        self._numbers = self._scope.within(self.revalued.numbers)
+        unrecoverable = (x for x, c in self._conditions.items() if not c.recoverable)
+        self._unrecoverable = set(self._derivations.reached_from(unrecoverable))
         self._working, self._switches = working, switches or {}
         self.warnings: list[str] = []
         #: How each event that the conditions reach fails.
@@ -101,7 +115,7 @@ class Scenario:
         }
         #: The events that are certain to fail, and so rule out their partners.
         self._certain = self._conditions.keys() - self._degraded.keys()
-        for condition in self._conditions.values():
+        for condition in conditions:
             self._check_cause(condition)
         self._follow()
         self._laws = {x: self._law(x) for x in self._exclusions if self._touches(x)}
@@ -109,6 +123,14 @@ class Scenario:
 
     def _check_cause(self, condition: Condition) -> None:
         event, reading, dependence = condition.event, self._reading, self._dependence
+        if condition.gates and condition.cause == "potential-ccf":
+            raise InputError(
+                f"'{event}' is a gate, which does not tell what else may share the cause; for "
+                "'potential-ccf', name the basic event that failed",
+                condition.where,
+            )
+        if not condition.is_failure:
+            return
         if event in reading.copied:
             self.warnings.append(f"'{event}' has independent copies, and only the first changes")
         if condition.degraded:
@@ -141,7 +163,8 @@ class Scenario:
                 if not self._suspects.isdisjoint(sources):
                     self._suspects.add(name)
             if members := derivations.members.get(name):
-                added = partial(raised_by, self._reading, self._scope, name, shared=self._suspects)
+                numbers = self.revalued.numbers
+                added = partial(raised_by, numbers, self._numbers, name, shared=self._suspects)
                 ways.append(self._given_sources(name, members, added))
             self._inherited[name] = found = Failure(*map(graph.any_of, zip(*ways, strict=True)))
             if name in self._conditions:
@@ -159,11 +182,12 @@ class Scenario:
         terms, reading, new = self._terms, self._reading, self._degraded[event]
         apply, one = terms.apply, terms.constant(1)
         own = reading.at_random(self._scope.literal(Reference(event)))
-        if group := reading.group_of.get(event):
-            own, new = self._scope.own_cause(event), own_cause_for(terms, self._scope, group, new)
+        if event in reading.group_of:
+            group = self.revalued.numbers.group_of[event]
+            own, new = self._scope.own_cause(event), own_cause_for(terms, self._numbers, group, new)
             if len(reading.member_causes[event]) == 1:
                 self._covered.add(reading.variable(event, terms.constant(0)) >> 1)
-        old = terms.key(own >> 1).probability
+        old = self.revalued.of(own >> 1)
         extra = terms.probability(apply("ratio", apply("sub", new, old), apply("sub", one, old)))
         exclusive = [x for x in self._exclusions if event in x.partners]
         if event in reading.credited and not exclusive:
@@ -209,17 +233,22 @@ class Scenario:
 
     def _recomputed(self, name: str, failed: Sequence[str]) -> int:
         """A failure never makes another event rarer, even one that is divided by it."""
-        terms, expression = self._terms, self._derivations.expression_of(name)
+        terms = self._terms
+        expression = self._derivations.expression_of(name, self.revalued.numbers.model)
         assert expression is not None
-        old = terms.probability(self._scope.term(expression))
-        new = terms.probability(self._scope.with_failed(failed).term(expression))
+        old = terms.probability(self._numbers.term(expression))
+        new = terms.probability(self._numbers.with_failed(failed).term(expression))
         if terms.ranges[new][0] >= 1:
             return terms.constant(1)
         room = terms.apply("sub", terms.constant(1), old)
         return terms.probability(terms.apply("ratio", terms.apply("sub", new, old), room))
 
     def _touches(self, exclusion: Exclusion) -> bool:
-        return any(x in exclusion.partners for x in (*self.failures, *self._working))
+        named = any(x in exclusion.partners for x in (*self.failures, *self._working))
+        return named or self._values_in(exclusion) != exclusion.probabilities
+
+    def _values_in(self, exclusion: Exclusion) -> dict[str, int]:
+        return {x: self.revalued.of(exclusion.variables[x] >> 1) for x in exclusion.partners}
 
     def _law(self, exclusion: Exclusion) -> dict[str, Drawn]:
         states = dict.fromkeys(self._working, False) | dict.fromkeys(self._certain, True)
@@ -228,7 +257,7 @@ class Scenario:
                 f"a rule forbids '{first}' and '{second}' together; as both are reported, "
                 "both count"
             )
-        return exclusion.given(states, self._degraded)
+        return exclusion.given(states, self._degraded, self._values_in(exclusion))
 
     def _condition_groups(self) -> None:
         """Sort the events that may share their cause by what that implies about the others."""
@@ -253,14 +282,20 @@ class Scenario:
         #: Members that failed together, so that the risk is divided by the probability of that.
         self.jointly: list[str] = []
         for name, failed in members.items():
+            source = self.revalued.numbers if name in self._reach.groups else reading
+            found: dict[int, int] = {}
             if name in reading.counted:
-                for counted in reading.counted[name].values():
-                    self._replaced |= counted.given_failed(failed)
+                for counted in source.counted[name].values():
+                    found |= counted.given_failed(failed)
             elif len(failed) > 1:
                 self.jointly += failed
             else:
-                for causes in reading.member_causes.get(failed[0], ()):
-                    self._replaced |= given_one_of(self._terms, failed[0], causes)
+                for causes in source.member_causes.get(failed[0], ()):
+                    found |= given_one_of(self._terms, failed[0], causes)
+            if source is not reading:
+                moved = self.revalued.causes.items()
+                found = {old: found[x >> 1] ^ x & 1 for old, x in moved if x >> 1 in found}
+            self._replaced |= found
 
     def _added_to(self, event: str, is_covered: bool = False) -> int:
         """What makes the event's own variable true besides. A covered one is degraded already."""
@@ -276,7 +311,7 @@ class Scenario:
                     found[node] = self._added_to(event, node in self._covered)
                 elif role == EARNS_NO_CREDIT:
                     found[node] = failure.known
-                else:
+                elif role != UNRECOVERABLE or event in self._unrecoverable:
                     found[node] = self._graph.any_of(failure)
         return {node: literal for node, literal in found.items() if literal != FALSE}
 
@@ -286,7 +321,8 @@ class Scenario:
 
     def literals(self) -> dict[int, int]:
         """What to put in place of some of the graph's nodes."""
-        graph, found = self._graph, self._replaced | self._ruled_working()
+        graph = self._graph
+        found = self.revalued.literals() | self._replaced | self._ruled_working()
         for node, more in self._additions().items():
             found[node] = graph.any_of((found.get(node, 2 * node), more))
         for exclusion, law in self._laws.items():
@@ -301,7 +337,7 @@ class Scenario:
         terms, graph = self._terms, self._graph
         if self._replaced or self.jointly or self._switches:
             return None
-        found = Leaves(self._ruled_working(), {}, {})
+        found = Leaves(self._ruled_working(), {}, dict(self.revalued.probabilities))
         owners: dict[int, object] = {}
         for node, more in self._additions().items():
             identity = terms.key(node).identity
@@ -327,7 +363,15 @@ class Scenario:
                     failed.isdisjoint(exclusion.partners[event]) or old.literal == old.variable
                 ):
                     found.redrawn[node] = law[event].draw
+        for node in found.fixed:
+            found.redrawn.pop(node, None)
         return found
+
+    def weights(self, target: Target) -> list[int] | None:
+        """New weights for the target's products, which `literals` and `leaves` do not hold."""
+        if not self._values:
+            return None
+        return self._quantifier.reweighed(target, self._houses, self._values, self.revalued.numbers)
 
     def ruled_out(self) -> list[int]:
         """The draws of the events that a failure excludes."""
@@ -339,8 +383,7 @@ class Scenario:
         ]
 
     def degraded_draws(self) -> list[tuple[str, Drawn]]:
-        """The exclusive events that have to make room for a degraded one."""
-        touched = (
-            law for x, law in self._laws.items() if self._degraded.keys() & x.partners.keys()
-        )
+        """The exclusive events that have to make room for a degraded one, or for a new value."""
+        changed = self._degraded.keys() | self._reach.events
+        touched = (law for x, law in self._laws.items() if changed & x.partners.keys())
         return [item for law in touched for item in law.items()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections import defaultdict
@@ -18,12 +19,13 @@ from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.terms import Variable
 from opsa_uq.quantify.frequencies import Start, start_of
 from opsa_uq.quantify.paths import Collected, Context, Path, follow, paths_of, started
+from opsa_uq.quantify.revalued import Reach
 from opsa_uq.quantify.rules.base import NoRules
 from opsa_uq.quantify.scope import Houses, Reading
 from opsa_uq.quantify.targets import Target, Targets, matching
 from opsa_uq.quantify.units import Units
 from opsa_uq.runtime import Runtime
-from opsa_uq.study import Study
+from opsa_uq.study import NewValue, Study
 
 
 class Product(NamedTuple):
@@ -60,6 +62,11 @@ class Quantifier:
     ) -> None:
         self.study, self.model = study, study.model
         self.reading = Reading(study, kept, need_values, with_rules=rules != "ignore")
+        #: Where the weights are read. Only `reweighed` makes it another reading.
+        self._numbers = self.reading
+        #: What each `if` of the event trees and phases came to.
+        self._decided: dict[tuple[Instruction, Context], bool] = {}
+        self._reaches: dict[tuple[NewValue, ...], Reach] = {}
         self.rules = NoRules()
         if self.reading.rules:
             from opsa_uq.quantify.rules.application import Rules
@@ -86,6 +93,9 @@ class Quantifier:
         self._happened_rates: list[Expression] = []
         #: Where the frequency of the initiator that happened stands, if it has an event tree.
         self.start = self._without_frequency(happened) if happened in self._initiators else None
+        values = [x.new_value for x in study.conditions if x.new_value and kept != ()]
+        #: What the study's set and scaled values reach. It stays in the logic, even at 0.
+        self._reach = self._kept_for(values)
         if self.reading.kept:
             self.reading.kept = set(self.reading.derivations.reached_from(self.reading.kept))
         ends: dict[str, dict[str, None]] = defaultdict(dict)
@@ -93,6 +103,54 @@ class Quantifier:
             ends[name].update(dict.fromkeys(found))
         self.ends = {name: list(found) for name, found in ends.items()}
         self.targets = Targets(self.model, self.ends, sequences)
+
+    def _kept_for(self, values: Sequence[NewValue]) -> Reach:
+        reach = self.reach_of(values)
+        self.reading.changing_groups = reach.groups
+        if values and self.reading.kept is not None:
+            self.reading.kept = {*self.reading.kept, *reach.events}
+        return reach
+
+    def reach_of(self, values: Sequence[NewValue]) -> Reach:
+        if (key := tuple(values)) not in self._reaches:
+            self._reaches[key] = Reach(self.model, values, self._steps if values else ())
+        return self._reaches[key]
+
+    @cached_property
+    def _steps(self) -> set[Instruction]:
+        """Those that set a value, or collect one."""
+        paths = [x for found in self._paths.values() for own in found.values() for x in own]
+        steps = {item.step for path in paths for item in path.collected}
+        contexts = {item.context for path in paths for item in path.collected}
+        contexts.update(alignment.context for alignment in self._alignments)
+        steps.update(setting for context in contexts for setting in context.settings)
+        return {step for step in steps if step.expression}
+
+    def reweighed(
+        self, target: Target, houses: Houses, values: Sequence[NewValue], numbers: Reading
+    ) -> list[int] | None:
+        """The weights of the target's products, with the values of `numbers`. None if as before."""
+        other, reach = copy.copy(self), self.reach_of(values)
+        other._numbers, other._decided = numbers, {}
+        for (step, context), decided in list(self._decided.items()) if values else ():
+            if reach.changes(step.expression) and other._decide(step, context) != decided:
+                raise InputError(
+                    "the new value changes which way this `if` goes, and so the event tree "
+                    "itself; edit the model instead",
+                    step.where,
+                )
+        if not (reach.initiators or reach.is_collected or (values and self.units.stated)):
+            return None
+        if self._happened_rates:
+            own = numbers.model.initiators[self.happened or ""].frequency
+            start = self._initiators[self.happened or ""]
+            other._happened_rates = [
+                own or x if x is start.frequency else x for x in self._happened_rates
+            ]
+        old, new = self.products(target, houses), other.products(target, houses)
+        if [x.literals for x in old] != [x.literals for x in new]:
+            raise InputError("the new value joins or parts paths of one sequence; edit the model")
+        return None if old == new else [product.weight for product in new]
 
     def _without_frequency(self, name: str) -> Start:
         """Take the frequency out of the paths of an initiator that happened, wherever it is."""
@@ -150,9 +208,10 @@ class Quantifier:
 
     def _decide(self, step: Instruction, context: Context) -> bool:
         assert step.expression is not None
-        low, high = self.terms.ranges[self.reading.scope(context, {}).term(step.expression)]
+        low, high = self.terms.ranges[self._numbers.scope(context, {}).term(step.expression)]
         if not (low > 0 or high < 0 or low == high == 0):
             raise InputError("this `if` has an uncertain or undefined condition", step.where)
+        self._decided[step, context] = bool(low)
         return bool(low)
 
     def quantity(self, target: Target) -> str:
@@ -258,7 +317,7 @@ class Quantifier:
         """An initiator that happened did so in each phase as often as its frequency there says."""
         terms, rates = self.terms, []
         for alignment in alignments if self._happened_rates and len(alignments) > 1 else ():
-            scope = self.reading.scope(
+            scope = self._numbers.scope(
                 alignment.context._replace(initiator=self.happened or ""), houses
             )
             rates.append(reduce(partial(terms.apply, "mul"), map(scope.term, self._happened_rates)))
@@ -349,11 +408,12 @@ class Quantifier:
             )
         found = []
         for name in starts:
-            event, weight = self.model.basic_events.get(name), self.terms.constant(1)
+            event, weight = self._numbers.model.basic_events.get(name), self.terms.constant(1)
             if self.happened:
                 weight = self.terms.constant(name == self.happened)
             elif event and event.expression:
-                weight = scope.number(event.expression, f"the frequency of '{name}'", event.where)
+                what, numbers = f"the frequency of '{name}'", self._numbers.scope(context, houses)
+                weight = numbers.number(event.expression, what, event.where)
             literals = logic(none | {name: TRUE})
             if not (self.happened or (event and event.expression)):
                 # A gate may share events with the rest, so it stays in the logic.
@@ -372,7 +432,8 @@ class Quantifier:
         alike: dict[tuple[int, Hashable], list[tuple[int, ...]]] = defaultdict(list)
         for path in paths:
             weight = self._frequency(path.origin, start, houses)
-            if self.terms.value(weight) == 0:
+            may_change = path.origin.name in self._reach.initiators and not self.happened
+            if self.terms.value(weight) == 0 and not may_change:
                 continue
             factors = [item for item in path.collected if item.step.expression is not None]
             for item in factors:
@@ -428,7 +489,7 @@ class Quantifier:
         """Unless the initiator has a frequency, a collected value may be one, with no ceiling."""
         terms, (step, context, _) = self.terms, item
         assert step.expression is not None
-        term = self.reading.scope(context, houses).number(
+        term = self._numbers.scope(context, houses).number(
             step.expression, "the collected value", step.where
         )
         low, high = terms.ranges[term]
@@ -455,9 +516,9 @@ class Quantifier:
             return self.terms.constant(initiator.name == self.happened)
         if initiator.frequency is None:
             return self.terms.constant(1)
-        scope = self.reading.scope(context._replace(initiator=initiator.name), houses)
-        what = f"the frequency of '{initiator.name}'"
-        return scope.number(initiator.frequency, what, initiator.where)
+        scope = self._numbers.scope(context._replace(initiator=initiator.name), houses)
+        frequency = self._numbers.model.initiators[initiator.name].frequency or initiator.frequency
+        return scope.number(frequency, f"the frequency of '{initiator.name}'", initiator.where)
 
     def _check_one_probability_each(self, literals: Sequence[int], where: Location) -> None:
         seen = set()

@@ -26,6 +26,8 @@ NO_VALUE = "(no value)"
 #: An event's reported failure, where a rule took the event out of a cut set; and beside the
 #: event in the logic, where a rule credits only random failures.
 OUTRANKS_RULE, EARNS_NO_CREDIT = "outranks a rule", "earns no credit"
+#: The same beside an event whose failure may be one that no recovery rule credits.
+UNRECOVERABLE = "unrecoverable"
 #: Events that are fixed, each with its literal: TRUE or FALSE, or a variable to try both.
 Houses = Mapping[str, int]
 Copy = tuple[Reference, ...]
@@ -84,6 +86,10 @@ class Reading:
         self.member_causes: dict[str, dict[tuple[SharedCause, ...], None]] = defaultdict(dict)
         #: The graph's nodes for each event: one for each probability, and its reported failures.
         self.variables: dict[str, dict[int, None]] = defaultdict(dict)
+        #: The groups that may get a new value, so that even their causes at 0 are variables.
+        self.changing_groups: Collection[str] = ()
+        #: Variables for one event given another, with the nodes of those two.
+        self.conditional: dict[int, tuple[int, int]] = {}
         #: The events that also have independent copies.
         self.copied: set[str] = set()
         self.rules = self.model.substitutions if with_rules else ()
@@ -101,6 +107,24 @@ class Reading:
         self._gates_read = 0
         self._scopes: dict[Hashable, Scope] = {}
         self.tested = self._tested_in_definitions()
+
+    def with_study(self, study: Study) -> Reading:
+        """A reading of other values for the same model, into the same terms. It folds no event."""
+        other = Reading(study, self.model.basic_events.keys(), self.need_values, bool(self.rules))
+        other.terms, other.each_cause = self.terms, self.each_cause
+        other.initiating, other.set_by_phases = self.initiating, self.set_by_phases
+        other.unrecoverable = set()
+        return other
+
+    @property
+    def scopes(self) -> Collection[Scope]:
+        return self._scopes.values()
+
+    @cached_property
+    def unrecoverable(self) -> set[str]:
+        """The events whose failure some condition says cannot be recovered, and their followers."""
+        named = [x.event for x in self.study.conditions if not x.recoverable]
+        return set(self.derivations.reached_from(named)) & self._in_rules if named else set()
 
     def count_gate(self, where: Location) -> None:
         """Each path's settings, and each copy, make the gates below them be read again."""
@@ -132,8 +156,8 @@ class Reading:
             return FALSE
         return self.variable(event, self.terms.constant(0), reported=role)
 
-    def at_random(self, literal: int, events: Collection[str] | None = None) -> int:
-        """The formula without the reported failures of these events, or of any."""
+    def at_random(self, literal: int, events: Collection[str] | None = None, role: str = "") -> int:
+        """The formula without the reported failures of these events or of this role, or of any."""
         graph = self.terms.graph
         keys = {node: graph.keys[node] for node in graph.support([literal])}
         false = {
@@ -141,6 +165,7 @@ class Reading:
             for node, key in keys.items()
             if isinstance(key, Variable)
             and key.reported
+            and role in ("", key.reported)
             and (events is None or key.event in events)
         }
         return graph.substitute([literal], false)[0] if false else literal
@@ -207,6 +232,21 @@ class Scope:
         self._parameters: dict[str, int] = {}
         self._groups: dict[tuple[str, Copy], dict[str, list[SharedCause]]] = {}
 
+    def within(self, reading: Reading) -> Scope:
+        """The same scope of another reading."""
+        return reading.scope(self._context, self._houses)
+
+    def events(self) -> Iterator[tuple[str, Copy, int]]:
+        """Each basic event that was read here, with its literal."""
+        for (name, copy), literal in self._literals.items():
+            if name in self._model.basic_events:
+                yield name, copy, literal
+
+    def groups(self) -> Iterator[tuple[CcfGroup, Copy, dict[str, list[SharedCause]]]]:
+        """Each common-cause group that was read here, with its members' causes."""
+        for (name, copy), causes in self._groups.items():
+            yield self._model.ccf_groups[name], copy, causes
+
     def with_failed(self, parts: Collection[str]) -> Scope:
         """A scope in which the parameters that stand for these events are 1."""
         scope = Scope(self._reading, self._context, self._houses)
@@ -227,7 +267,7 @@ class Scope:
             if key in known:
                 pending.pop()
             elif name not in gates or name in self._houses:
-                known[key] = self._event(name, within)
+                known[key] = self.event(name, within)
             elif setting := self._set.get(("set-gate", name)):
                 assert setting.formula is not None
                 with _shallow(setting):
@@ -266,17 +306,23 @@ class Scope:
         return name in self._reading.group_of and ("set-basic-event", name) not in self._set
 
     def own_cause(self, member: str) -> int:
-        return self._causes(self._reading.group_of[member], ())[member][0].literal
+        return self.causes(self._reading.group_of[member], ())[member][0].literal
 
-    def _event(self, name: str, copy: Copy) -> int:
-        reading, terms = self._reading, self._terms
+    def event(self, name: str, copy: Copy) -> int:
         if name in self._houses:
             return int(self._houses[name])
         if name in self._model.house_events:
             return int(self._model.house_events[name].state)
+        literal, reading = self._basic_event(name, copy), self._reading
+        if name in reading.unrecoverable and not copy:
+            return self._graph.any_of((literal, reading.reported(name, UNRECOVERABLE)))
+        return literal
+
+    def _basic_event(self, name: str, copy: Copy) -> int:
+        reading, terms = self._reading, self._terms
         setting = self._set.get(("set-basic-event", name))
         if self.is_member(name):
-            shared = self._causes(reading.group_of[name], copy)[name]
+            shared = self.causes(reading.group_of[name], copy)[name]
             literals = [cause.literal for cause in shared]
             if reading.keeps(name) and reading.need_values:
                 literals.append(reading.variable(name, terms.constant(0), copy))
@@ -321,13 +367,13 @@ class Scope:
             raise InputError(f"the probability of '{name}' is {value:g}, not from 0 to 1", where)
         return self._terms.probability(term)
 
-    def _causes(self, group: CcfGroup, copy: Copy) -> dict[str, list[SharedCause]]:
+    def causes(self, group: CcfGroup, copy: Copy) -> dict[str, list[SharedCause]]:
         if (group.name, copy) not in self._groups:
             total = self._probability(self.term(group.distribution), group.name, group.where)
             found: dict[str, list[SharedCause]] = {member: [] for member in group.members}
             shares = cache(self.term)
-            kept = self._reading.kept is not None and not all(
-                map(self._reading.folds, group.members)
+            kept = group.name in self._reading.changing_groups or (
+                self._reading.kept is not None and not all(map(self._reading.folds, group.members))
             )
             counted = ccf.is_large(group) and not self._reading.each_cause
             for cause in self._reading.causes(group, own_only=counted):
@@ -386,6 +432,11 @@ class Scope:
         if op == "input":
             return input_term(terms, self._reading.study, name)
         args = [self._term(arg) for arg in expression.args]
+        if op == "probability":
+            return terms.probability(*args)
+        if op == "not-negative":
+            is_safe = terms.ranges[args[0]][0] >= 0
+            return args[0] if is_safe else terms.apply("max", args[0], terms.constant(0))
         first_new = len(terms.nodes)
         term = (
             terms.nominal(*args)

@@ -115,5 +115,21 @@ def replaced(
     return [p._replace(literals=tuple(new[literal] for literal in p.literals)) for p in products]
 
 
+def with_weights(
+    terms: Terms, after: Sequence[Product], before: Sequence[Product], weights: Sequence[int]
+) -> tuple[list[Product], list[Product]]:
+    """The two sides once `after` has new weights, and still with one weight for each pair.
+
+    What a weight gains is a product of its own, which is false before.
+    """
+    gains = [
+        product._replace(weight=terms.apply("sub", weight, product.weight))
+        for product, weight in zip(after, weights, strict=True)
+        if weight != product.weight
+    ]
+    new, old = ([x._replace(literals=(side, *x.literals)) for x in gains] for side in (TRUE, FALSE))
+    return [*after, *new], [*before, *old]
+
+
 def support(graph: Graph, products: Sequence[Product]) -> list[int]:
     return graph.support([literal for product in products for literal in product.literals])

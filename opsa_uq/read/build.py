@@ -55,7 +55,15 @@ def build(
 
     gates = {
         symbol.name: Gate(
-            **described(node, symbol.name, grammar.CUT_SET_LIST, grammar.STATED, grammar.TOP),
+            **described(
+                node,
+                symbol.name,
+                grammar.CUT_SET_LIST,
+                grammar.STATED,
+                grammar.TOP,
+                grammar.FORM_OF,
+            ),
+            form_of=node.attributes().get(grammar.FORM_OF, ""),
             stated=carried.stated(node),
             formula=terms.formula_in(node, scope, symbol),
         )

@@ -47,6 +47,7 @@ EXTERNAL = ("extern-function", "define-extern-function", "define-extern-library"
 #: The `<attribute>`s that reading consumes. Other `uq-` attributes describe uncertainty.
 NAME = "uq-name"
 FLAG_OF = "uq-flag-of"
+FORM_OF = "uq-form-of"
 FREQUENCY_OF = "uq-frequency-of"
 CUT_SET_LIST = "uq-cut-set-list"
 HISTOGRAM = "uq-histogram"
@@ -66,7 +67,7 @@ DOUBTS = "uq-doubts"
 PLACE = ("uq-in-initiator", "uq-in-sequence", "uq-in-gate")
 STRUCTURAL = (
     NAME, FLAG_OF, FREQUENCY_OF, CUT_SET_LIST, HISTOGRAM, STAGGERED, STATED, STEP, COMMON_CAUSE,
-    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, HOURS, INITIATOR, PARTS, DOUBTS, *PLACE,
+    STEPS_OF, COPIES, TOP, CONVOLUTION, YEARLY, HOURS, INITIATOR, PARTS, DOUBTS, FORM_OF, *PLACE,
 )  # fmt: skip
 
 _LEAVES = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from opsa_uq.report.found import found_parts
 from opsa_uq.report.inputs import input_table, value_table
 from opsa_uq.report.method import note_lines
 from opsa_uq.report.origins import cut_set_table
@@ -32,6 +33,8 @@ def parts_of(document: Mapping[str, Any]) -> Iterator[Part]:
         yield from value_table(document.get("values", ()))
     elif command == "draw":
         yield from (tree_table(record["tree"]) for record in records)
+    elif command == "find":
+        yield from found_parts(records)
     elif command == "cutsets":
         for record in records:
             yield from _cut_set_record(record, document["provenance"]["settings"])

@@ -12,8 +12,8 @@ from opsa_uq.errors import InputError, Location, suggestion
 
 FORMAT = 1
 SETTINGS = ("epistemic", "objective-default", "rules", "relax", "transform")
-SYSTEM_LISTS = ("group", "objective", "condition", "evidence", "prior")
-STUDY_KEYS = ("format", *SETTINGS, "input", *SYSTEM_LISTS)
+SYSTEM_LISTS = ("group", "objective", "condition", "case", "evidence", "prior")
+STUDY_KEYS = ("format", *SETTINGS, "input", *SYSTEM_LISTS, "report")
 #: The keys with which an entry gives its own point value.
 POINT_KEYS = ("estimate", "mean", "median", "value")
 
@@ -53,6 +53,8 @@ class Record:
     keys: Mapping[str, Any]
     where: Location
     lines: Mapping[str, int] = field(default_factory=dict)
+    #: The lines of the tables inside this one, by their paths from here.
+    inner: Lines = field(default_factory=dict)
 
     def at(self, key: str) -> Location:
         return Location(self.where.file, self.lines.get(key, self.where.line))
@@ -70,6 +72,24 @@ class Record:
                 if key in STUDY_KEYS and key in self.lines:
                     hint += f" (the study's own '{key}' goes above the first [[table]])"
                 raise InputError(f"{owner} has no key '{key}'{hint}", self.at(key))
+
+    def table(self, keys: Mapping[str, Any], *path: str | int) -> Record:
+        """A table inside this one."""
+        line = self.inner.get(path, self.inner.get(path[:1], self.where.line))
+        own = {key: self.inner[*path, key] for key in keys if (*path, key) in self.inner}
+        # Only a case has tables of its own, and a study may have thousands of entries.
+        below = self.inner.items() if path[0] == "case" else ()
+        inner = {at[len(path) :]: x for at, x in below if at[: len(path)] == path}
+        return Record(keys, Location(self.where.file, line), own, inner)
+
+    def tables(self, name: str, heading: str) -> list[Record]:
+        items = self.keys.get(name, [])
+        if not isinstance(items, list) or not all(isinstance(item, Mapping) for item in items):
+            hint = "; one state for the whole model is 'objective-default'" * (name == "objective")
+            raise InputError(
+                f"'{name}' must be a list of tables, each headed [[{heading}]]{hint}", self.at(name)
+            )
+        return [self.table(item, name, index) for index, item in enumerate(items)]
 
     def get(self, key: str) -> Any:
         if key not in self.keys:
@@ -116,32 +136,22 @@ class Source:
     settings: Record
     entries: list[Entry] = field(default_factory=list)
     tables: dict[str, list[Record]] = field(default_factory=dict)
+    report: Record | None = None
 
 
 def study_source(document: Mapping[str, Any], file: str, lines: Lines) -> Source:
     """Split a whole study into its settings, entries and other tables."""
-
-    def record(keys: Mapping[str, Any], *path: str | int) -> Record:
-        where = Location(file, lines.get(path, lines.get(path[:1])))
-        return Record(
-            keys, where, {key: lines[*path, key] for key in keys if (*path, key) in lines}
-        )
-
-    study = record(document)
+    own = {key: lines[(key,)] for key in document if (key,) in lines}
+    study = Record(document, Location(file), own, lines)
     study.allow(STUDY_KEYS, "a study")
     if "format" in document and study.number("format") != FORMAT:
         raise InputError(
             f"this version of opsa-uq reads format {FORMAT}, not {document['format']}",
             study.at("format"),
         )
-    tables = {}
-    for name in ("input", *SYSTEM_LISTS):
-        items = document.get(name, [])
-        if not isinstance(items, list) or not all(isinstance(item, Mapping) for item in items):
-            hint = "; one state for the whole model is 'objective-default'" * (name == "objective")
-            raise InputError(
-                f"'{name}' must be a list of tables, each headed [[{name}]]{hint}", study.at(name)
-            )
-        tables[name] = [record(item, name, index) for index, item in enumerate(items)]
+    tables = {name: study.tables(name, name) for name in ("input", *SYSTEM_LISTS)}
     entries = [Entry.of(item) for item in tables.pop("input")]
-    return Source(study.without("format", "input", *SYSTEM_LISTS), entries, tables)
+    if not isinstance(report := document.get("report", {}), Mapping):
+        raise InputError("'report' must be one table, headed [report]", study.at("report"))
+    settings = study.without("format", "input", "report", *SYSTEM_LISTS)
+    return Source(settings, entries, tables, study.table(report, "report"))

@@ -41,6 +41,7 @@ def attributes_for(study: Study) -> dict[tuple[str, str], dict[str, str]]:
         "transform": study.transform,
         _MISSION_TIME: None if study.mission_time == HOURS_PER_YEAR else study.mission_time,
         **{name: list(tables) or None for name, tables in study.tables.items()},
+        "report": dict(study.report) or None,
     }
     if written := _written(settings, "a condition or a prior"):
         carried["model", ""] = written

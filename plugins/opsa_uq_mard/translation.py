@@ -42,6 +42,7 @@ class _Translation:
         self._rules = RuleSet(project, values, trees, self._sequences)
         self._end_states: dict[str, tuple[str, Location, list[str]]] = {}
         self._places: dict[Place, str] = {}
+        self._first_forms: dict[str, int] = {}
         self._containers: dict[str, _Element] = {}
         self._taken: set[str] = set()
         self._uses: Counter[str] = Counter()
@@ -205,6 +206,8 @@ class _Translation:
         # A tree that was never solved has a zero.
         if result and result.stated:
             attributes["uq-stated"] = repr(result.stated)
+        if (first := self._tops.get(key, self._first_forms.setdefault(key, index))) != index:
+            attributes["uq-form-of"] = self._names[first]
         label, container = next(filter(None, labels), ""), self._containers[where.file]
         return self._documents.define(
             "gate", self._names[index], where, label, attributes, container

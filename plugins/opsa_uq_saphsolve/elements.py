@@ -70,11 +70,17 @@ class _Writer:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._names = _names(plant)
+        self._first_forms: dict[str, str] = {}
 
     def define(self, parent: _Element, index: int) -> None:
         item, name = self._plant.items[index], self._names[index]
         if isinstance(item, Top):
-            self._refer(SubElement(parent, "define-gate", name=name), item.root)
+            gate = SubElement(parent, "define-gate", name=name)
+            if (first := self._first_forms.setdefault(item.name, name)) != name:
+                SubElement(
+                    SubElement(gate, "attributes"), "attribute", name="uq-form-of", value=first
+                )
+            self._refer(gate, item.root)
         elif isinstance(item, Logic):
             if item.args:
                 self._formula(SubElement(parent, "define-gate", name=name), item)

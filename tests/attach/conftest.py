@@ -171,6 +171,15 @@ probability = {kind = "interval", lower = 0.1, upper = 0.2}
 event = "H"
 state = true
 
+[[case]]
+name = "worse"
+duration = "1d..2d"
+condition = [{event = "A", factor = "2..3"}, {event = "time", value = 12}]
+input = [{name = "B", kind = "point", value = 0.2}]
+
+[report]
+title = "Pump P1"
+
 [[evidence]]
 gate = "TOP"
 failures = 0

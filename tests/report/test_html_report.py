@@ -23,7 +23,8 @@ def test_a_precursor_report_has_every_part(document, page):
     found = document("precursor")
     report, (record,) = page(found), found["results"]
     assert report.xpath("//h2/text()") == [
-        "The result", "The basis of the verdict", "Where the risk comes from",
+        "The result", "The basis of the verdict", "What was changed",
+        "Where the risk comes from",
         "Allowed outage time", "Where better data would help", "Other readings of the inputs",
         "Warnings", "Assumptions", "Method", "Inputs", "Provenance",
     ]  # fmt: skip

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
 import opsa_uq
-from mef_support import events, gate, write
+from mef_support import basic, events, gate, write
 from opsa_uq.cli.commands import cli
 
 ROOT = Path(__file__).parents[2]
@@ -51,17 +51,28 @@ def small_tree(folder):
     return opsa_uq.load(write(folder, body), {"A": known, "B": 0.1})
 
 
+def scheduled_cases(folder):
+    body = gate("TOP", f"<and>{events('A B')}</and>") + basic("A", 0.1) + basic("R", 0.5)
+    body += '<define-basic-event name="B"><parameter name="p"/></define-basic-event>'
+    body += '<define-parameter name="p"><float value="0.1"/></define-parameter>'
+    body += f"<define-substitution><hypothesis>{events('A')}</hypothesis>"
+    body += f"<target>{events('R')}</target></define-substitution>"
+    (folder / "week.csv").write_text("Event,Start,Duration,Cause\nA,2024-03-04,1d..2d,maintenance")
+    worse = {"name": "worse", "condition": [{"event": "p", "factor": 2, "duration": 4}]}
+    model = opsa_uq.load(write(folder, body), {"case": [worse], "report": {"title": "A week"}})
+    return opsa_uq.precursor(model, schedule=folder / "week.csv")
+
+
 def test_every_analysis_writes_only_described_keys(analyses, document, tmp_path):
     Draft202012Validator.check_schema(SCHEMA)
     documents = {name: document(name) for name in (*analyses, "minimal")}
     documents["tree"] = opsa_uq.evaluate(small_tree(tmp_path), explain=True).to_dict()
     documents["draw"] = opsa_uq.draw(small_tree(tmp_path)).to_dict()
+    documents["find"] = opsa_uq.find(small_tree(tmp_path), "a").to_dict()
+    documents["cases"] = scheduled_cases(tmp_path).to_dict()
     assert {name: found for name, x in documents.items() if (found := faults(x))} == {}
     # No case here has mission phases.
-    unwritten = {"phase", "report", "case", "changes", "configurations"}
-    for name in ("change", "configuration"):
-        unwritten |= {key for node in objects(SCHEMA["$defs"][name]) for key in node["properties"]}
-    assert DESCRIBED - set(keys(documents)) <= unwritten
+    assert DESCRIBED - set(keys(documents)) == {"phase"}
 
 
 @pytest.mark.parametrize("command", ["check", "convert", "evaluate"])

@@ -58,7 +58,9 @@ def test_a_workbook_has_a_sheet_for_each_table(document, written):
     found = document("precursor")
     found["warnings"] = ["=1+1"]
     book, (record,) = sheets(written(found, ".xlsx")), found["results"]
-    assert " ".join(book) == "results cutsets drivers readings cdf inputs warnings provenance"
+    assert (
+        " ".join(book) == "results cutsets changes drivers readings cdf inputs warnings provenance"
+    )
     assert book["warnings"] == [{"warning": "=1+1"}]
     assert [row["upper"] for row in book["cdf"]] == record["cdf"]["upper"]
     assert [row["name"] for row in book["drivers"]] == [

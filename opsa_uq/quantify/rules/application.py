@@ -111,7 +111,9 @@ class Rules(NoRules):
         terms = self._terms
         whole, part = terms.key(joint >> 1), terms.key(failed >> 1)
         chance = terms.probability(terms.apply("ratio", whole.probability, part.probability))
-        return terms.variable(f"{whole.event} given {part.event}", chance)
+        literal = terms.variable(f"{whole.event} given {part.event}", chance)
+        self._reading.conditional[literal >> 1] = joint >> 1, failed >> 1
+        return literal
 
     def _same(self, literal: int, literals: Sequence[int]) -> int:
         """An event is the one in the logic, even if it has another probability by now."""

@@ -128,13 +128,18 @@ class Exclusion:
             known[literal] = terms.apply("blend", terms.key(node).probability, low, high)
         return known[literal]
 
-    def given(self, states: Mapping[str, bool], degraded: Mapping[str, int]) -> dict[str, Drawn]:
-        """The events once some are known. The partners of a failed one are false, unless failed."""
+    def given(
+        self, states: Mapping[str, bool], degraded: Mapping[str, int], values: Mapping[str, int]
+    ) -> dict[str, Drawn]:
+        """The events once some are known. The partners of a failed one are false, unless failed.
+
+        `values` are the events' probabilities, in the order of their draws.
+        """
         known = {name: state for name, state in states.items() if name in self.partners}
         first = {name: term for name, term in degraded.items() if name in self.partners}
         ruled_out = {other for name in known if known[name] for other in self.partners[name]}
         known = dict.fromkeys(ruled_out - first.keys(), False) | known
-        rest = {k: p for k, p in self.probabilities.items() if k not in known and k not in first}
+        rest = {k: p for k, p in values.items() if k not in known and k not in first}
         law = self._law(first | rest)
         for name, state in known.items():
             literal, draw = TRUE if state else FALSE, self._terms.constant(state)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from opsa_uq.errors import InputError, Location
 from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model import Reference, Substitution
+from opsa_uq.model.walks import events_in
 from opsa_uq.quantify.rules.atoms import Atoms, each, union
 from opsa_uq.quantify.rules.cases import Edit, tested
-from opsa_uq.quantify.scope import Reading, Scope
+from opsa_uq.quantify.scope import UNRECOVERABLE, Reading, Scope
 
 # A delete term with more combinations than this is applied as it stands.
 _COMBINATIONS = 2000
@@ -86,6 +87,14 @@ def _edit(rule: Substitution, reading: Reading, scope: Scope, atoms: Atoms) -> E
     # A reported failure earns no convolution credit, and no rule exchanges it.
     unseen = None if rule.is_convolution else rule.source
     hypothesis = reading.at_random(scope.literal(rule.hypothesis), unseen)
+    if rule.is_recovery and reading.unrecoverable:
+        # Both must hold, or a rule for the cut sets without the event would credit it instead.
+        hidden = reading.at_random(hypothesis, role=UNRECOVERABLE)
+        hypothesis = atoms.graph.all_of((hypothesis, hidden))
+        # A cut set may hold a group's member only as a shared cause, so its rules lapse whole.
+        members = reading.unrecoverable & events_in(reading.model, [rule.hypothesis])
+        lapses = (reading.reported(x, UNRECOVERABLE) for x in sorted(members) if scope.is_member(x))
+        gained = atoms.graph.any_of((gained, *lapses))
     follows = target in reading.derivations.stands_for
     return Edit(hypothesis, atoms.under_all(source), gained, rule.where, follows)
 

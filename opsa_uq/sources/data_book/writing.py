@@ -38,6 +38,8 @@ def write_book(study: Study, stream: BinaryIO, extension: str) -> list[str]:
     write_table({"inputs": table}, stream, extension.lower())
 
     left_out = [f"[[{name}]]" for name, tables in study.tables.items() if tables]
+    if study.report:
+        left_out.append("[report]")
     settings = {
         "epistemic": study.epistemic,
         "objective-default": study.objective_default,

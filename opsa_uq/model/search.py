@@ -1,0 +1,75 @@
+"""Finds the things in a model by the words of their names and descriptions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from opsa_uq.errors import suggestion
+from opsa_uq.model import Model
+
+_WORD = re.compile(r"[^\W_]+")
+_SUGGESTED = 3
+
+
+class Named(NamedTuple):
+    name: str
+    kind: str
+    description: str
+
+
+def _everything(model: Model) -> Iterator[Named]:
+    """In the order in which equally good matches are listed."""
+    for name, initiator in model.initiators.items():
+        tree = model.event_trees.get(initiator.event_tree or "")
+        yield Named(name, "initiating-event", initiator.label or (tree.label if tree else ""))
+    for name, event in model.basic_events.items():
+        yield Named(name, "basic-event", event.label)
+    # What a flag set makes of an event or a gate is no thing of its own.
+    for name, house in model.house_events.items():
+        if house.flag_of in ("", name) and house.true_in is None:
+            yield Named(name, "house-event", house.label)
+    for name, gate in model.gates.items():
+        if not gate.form_of:
+            yield Named(name, "gate", gate.label)
+    states = dict.fromkeys(model.consequences, "")
+    for tree in model.event_trees.values():
+        for name, sequence in tree.sequences.items():
+            # A number only tells apart the sequences of one tree.
+            if not (model.consequences and name[:1].isdigit()):
+                states[name] = states.get(name) or sequence.label
+    yield from (Named(name, "end-state", label) for name, label in states.items())
+
+
+def search(model: Model, text: str) -> list[Named]:
+    """Those that have every word, in any letter case and even as part of a longer one."""
+    wanted = _WORD.findall(text.casefold())
+    ranked = []
+    for thing in _everything(model):
+        name, description = thing.name.casefold(), thing.description.casefold()
+        if wanted and all(word in name or word in description for word in wanted):
+            words = _WORD.findall(f"{name} {description}")
+            rank = (
+                name != text.strip().casefold(),
+                -sum(word in words for word in wanted),
+                -sum(any(x.startswith(word) for x in words) for word in wanted),
+                thing.kind == "gate",
+                len(words),
+            )
+            ranked.append((rank, thing))
+    return [thing for _, thing in sorted(ranked, key=lambda item: item[0])]
+
+
+def hint(name: str, model: Model, known: Collection[str]) -> str:
+    """Like `suggestion`, but a description that has the words comes before a similar spelling."""
+    words = _WORD.findall(name.casefold())
+    found = [
+        f"'{x.name}' ({x.description})"
+        for x in search(model, name)
+        if x.name in known and any(word not in x.name.casefold() for word in words)
+    ]
+    if not found or any(name.casefold() == other.casefold() for other in known):
+        return suggestion(name, known)
+    more = " The command `find` lists them all." if len(found) > _SUGGESTED else ""
+    return f"; did you mean {' or '.join(found[:_SUGGESTED])}?{more}"
