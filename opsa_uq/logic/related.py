@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 _STAGE = "Building decision diagrams"
 # Exact diagrams are cheap while all together take this many steps. A core does 5 million a second.
 _STEPS_PER_JOB, _STEPS_PER_UNIT = 1 << 26, 1 << 21
-# They are not if more than this many diagrams have no good order yet after this share of the steps.
-_FEW_WAITING, _WASTED_SHARE = 2, 1 / 6
+# Once more than a few have to wait for a good order, each is expected to take this many steps.
+_FEW_WAITING, _STEPS_IF_WAITING = 2, 1 << 24
 # The arrays of a diagram, with the columns of those that have any.
 _DIAGRAM_WIDTHS = {
     "nodes": 4,
@@ -189,11 +189,8 @@ def _exact(
                 else:
                     diagrams[at] = diagram
                     runtime.report(_STAGE * (len(units) > 1), len(diagrams), len(units))
-                wasted = (
-                    sum(efforts[x].spent for x in waiting) if len(waiting) > _FEW_WAITING else 0
-                )
-                hopeless = job.exhausted or wasted > _WASTED_SHARE * job.allowed
-                if hopeless and len(diagrams) < len(units):
+                foreseen = _STEPS_IF_WAITING * len(waiting) if len(waiting) > _FEW_WAITING else 0
+                if job.spent + foreseen > job.allowed and len(diagrams) < len(units):
                     raise LimitError("the decision diagrams take more than the job's steps")
         finally:
             # This stops any thread that is still at work.
