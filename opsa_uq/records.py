@@ -327,7 +327,7 @@ class Box(Struct, kw_only=True):
 
     name: str | UnsetType = UNSET
     label: str | UnsetType = UNSET
-    #: A connective, "basic-event", "house-event" or "constant".
+    #: A connective, "basic-event", "initiating-event", "house-event" or "constant".
     type: str
     min: int | UnsetType = UNSET
     max: int | UnsetType = UNSET

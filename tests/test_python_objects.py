@@ -1,5 +1,7 @@
 """NumPy, pandas, Matplotlib and notebooks at the Python interface."""
 
+import doctest
+import inspect
 import json
 import sys
 
@@ -136,3 +138,13 @@ def test_a_notebook_shows_the_warnings():
     results = opsa_uq.evaluate(model)
     for shown in (model, results, results["TOP"]):
         assert "--mission-time has no effect" in shown._repr_html_()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [x for x in opsa_uq.__all__ if x[0].islower()])
+def test_the_example_in_each_docstring_holds(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(getattr(opsa_uq, name))
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 3) == (0, True)

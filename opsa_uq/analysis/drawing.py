@@ -75,7 +75,9 @@ def _box(model: Model, item: Formula | Reference) -> tuple[Box, Formula | None]:
         name = box.name = item.name
         defined = model.gates.get(name) or model.house_events.get(name) or model.basic_events[name]
         box.label = defined.label or UNSET
-        if name in model.house_events:
+        if name in model.house_events and model.house_events[name].flag_of in model.initiators:
+            box.type, box.name = "initiating-event", model.house_events[name].flag_of
+        elif name in model.house_events:
             box.type, box.state = "house-event", model.house_events[name].state
         elif name in model.basic_events:
             box.type = "basic-event"
@@ -93,7 +95,17 @@ def _box(model: Model, item: Formula | Reference) -> tuple[Box, Formula | None]:
 
 
 def _add_values(job: Job, boxes: Iterable[Box]) -> None:
-    named = [box for box in boxes if box.name and box.state is UNSET]
+    frequencies = {
+        x.definition.name: x.point for x in job.study.subjects if x.quantity == "frequency"
+    }
+    named = []
+    for box in boxes:
+        # As a target, an initiator would be the sum of its sequences.
+        if box.type == "initiating-event":
+            if (point := frequencies.get(str(box.name))) is not None:
+                box.quantity, box.point = "frequency", point
+        elif box.name and box.state is UNSET:
+            named.append(box)
     engine = Engine(job)
     names = [name for name in dict.fromkeys(str(x.name) for x in named) if _has_value(engine, name)]
     answers = evaluate_targets(job.changed(targets=tuple(names), sequences=())) if names else []

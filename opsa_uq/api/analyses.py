@@ -48,9 +48,34 @@ def evaluate(
 ) -> Results:
     """Belief and plausibility bounds on each target.
 
-    `explain` adds the leading sequences and cut sets, and the inputs. `drivers` ranks the inputs by
-    how much they widen the result, measuring that many. `approximations` adds the rare-event and
-    min-cut-upper-bound figures. `average` gives the mean over the mission time, as in PFDavg.
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    explain
+        Add the leading sequences and cut sets, a fault tree's drawing, and the inputs.
+    drivers
+        Rank the inputs by how much they widen the result, measuring this many.
+    approximations
+        Add the rare-event and min-cut-upper-bound figures.
+    average
+        Give the mean over the mission time, as in PFDavg.
+    **options
+        Those of every analysis, such as `targets`, `samples` and `thresholds`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> [round(end, 6) for end in opsa_uq.evaluate(model)["TOP"].mean]
+    [0.00015, 0.0003]
+
+    References
+    ----------
+    Pedroni, Zio, Pasanisi and Couplet, "A critical discussion and practical recommendations on some
+    issues relevant to the non-probabilistic treatment of uncertainty in engineering risk
+    assessment", Risk Analysis 37(7), 2017.
     """
     own = {"explain": explain or None, "drivers": drivers, "approximations": approximations or None}
     instants = 0
@@ -90,6 +115,21 @@ def draw(model: Model, **options: Unpack[AnalysisOptions]) -> Results:
     """The fault tree under each target, with each gate's value or the bounds on its mean.
 
     What does not fit a page is folded. `plot()` and `write("tree.svg")` give the picture.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    **options
+        As for `evaluate`, but without `sequences`, `quantiles` and `thresholds`.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> [box["type"] for box in opsa_uq.draw(model)["TOP"]["tree"]["inputs"]]
+    ['basic-event', 'and']
     """
     from opsa_uq.analysis.drawing import drawings
 
@@ -142,9 +182,49 @@ def precursor(
 ) -> Results:
     """Bounds on the increase in risk while some events are failed, and the verdict.
 
-    `conditions` are mappings with the keys of `[[condition]]`. `set` and `scale` take names to new
-    values and to factors. With an `initiator` that happened, the result is the conditional
-    probability. `readings` adds what lognormal inputs would conclude.
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    failed
+        Basic events, globs or gates.
+    duration
+        Hours, a text such as "3d" or "10d..20d", or an entry.
+    period
+        The time that the model's risk is for; by default a year.
+    cause
+        Why the events failed, which decides what else may have; see docs/precursor.md.
+    assurance
+        The belief that a verdict needs; by default 0.95.
+    conditions
+        Mappings with the keys of `[[condition]]`.
+    set, scale
+        Mappings from names to new values, and to factors.
+    unrecoverable
+        Failures that get no credit from a recovery rule.
+    schedule
+        A CSV file or workbook of conditions and their times.
+    initiator
+        An initiating event that happened. The result is then a conditional probability.
+    readings
+        Add what lognormal inputs would conclude.
+    explain, drivers
+        As for `evaluate`.
+    **options
+        Those of every analysis, such as `targets`, `samples` and `thresholds`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> opsa_uq.precursor(model, failed="A", duration="72h")["TOP"].verdict
+    'precursor'
+
+    References
+    ----------
+    Le Duy, Vasseur, Dieulle, Bérenguer and Couplet, "Representation of parameter uncertainty with
+    evidence theory in Probabilistic Risk Assessment".
     """
     from opsa_uq.analysis.precursor import assess_outage, with_threshold
     from opsa_uq.analysis.readings import add_readings
@@ -185,7 +265,38 @@ def screen(
     top: int | Literal["all"] | None = None,
     **options: Unpack[AnalysisOptions],
 ) -> Results:
-    """Each event's risk increase, largest first, with bounds for the `top` ones or "all"."""
+    """Each event's risk increase, largest first.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    duration
+        For how long each event is failed: hours, or a text such as "3d".
+    period
+        The time that the model's risk is for; by default a year.
+    cause
+        Why the events failed, which decides what else may have; see docs/precursor.md.
+    assurance
+        The belief that a verdict needs; by default 0.95.
+    top
+        How many events get bounds and a verdict, or "all"; by default 10.
+    **options
+        Those of every analysis, such as `targets`, `samples` and `thresholds`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> next(iter(opsa_uq.screen(model, "72h")))
+    'TANK'
+
+    References
+    ----------
+    Le Duy, Vasseur, Dieulle, Bérenguer and Couplet, "Representation of parameter uncertainty with
+    evidence theory in Probabilistic Risk Assessment".
+    """
     from opsa_uq.analysis.precursor import with_threshold
     from opsa_uq.analysis.screen import TOP, screen_events
 
@@ -218,7 +329,23 @@ def _top(top: object) -> int | Literal["all"]:
 
 @with_plain_arguments
 def find(model: Model, text: str | Sequence[str]) -> Results:
-    """The events, gates, initiators and end states with all the words in name or description."""
+    """The events, gates, initiators and end states with all the words in name or description.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    text
+        The words. The best match comes first.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> list(opsa_uq.find(model, "tank"))
+    ['TANK']
+    """
     from opsa_uq.analysis.find import matches
 
     words = " ".join(listed(text))
@@ -236,7 +363,27 @@ def cutsets(
     max_order: int | None = None,
     **options: Unpack[LogicOptions],
 ) -> Results:
-    """The exact count of each target's minimal cut sets, and the `top` (100) most probable."""
+    """The exact count of each target's minimal cut sets, and the most probable.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    top
+        How many to list; by default 100.
+    cutoff, max_order
+        Leave out those that are less probable, or that have more events.
+    **options
+        Those that concern the logic, such as `targets` and `rules`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> opsa_uq.cutsets(model)["TOP"]["count"]
+    2
+    """
     from opsa_uq.analysis import cut_sets
 
     request = Request("cutsets", model, options, top=top, cutoff=cutoff, max_order=max_order)
@@ -265,7 +412,27 @@ def importance(
     top: int | Literal["all"] | None = None,
     **options: Unpack[AnalysisOptions],
 ) -> Results:
-    """Importance measures for every event, with bounds for the `top` or "all"."""
+    """Importance measures for every event, with bounds for the leading ones.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    indicators
+        Such as "birnbaum" or "raw"; by default all that the plugins provide.
+    top
+        How many events get bounds, or "all".
+    **options
+        Those of every analysis, such as `targets`, `samples` and `thresholds`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> opsa_uq.importance(model, indicators="birnbaum")["TOP"]["events"][0]["event"]
+    'TANK'
+    """
     from opsa_uq.analysis.importance import rank_events
 
     request = Request("importance", model, options, indicators=listed(indicators), top=top)
@@ -298,8 +465,31 @@ def compare(
 ) -> Results:
     """The risk, or with conditions the increase in it, under each assumption about dependence.
 
-    `transforms` compares the transformations of the inputs instead. `pairs` is how many pairs of
-    events to rank by what their dependence would add.
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    failed, duration, period, cause, conditions, set, scale, unrecoverable, schedule, initiator
+        As for `precursor`, as is `assurance`.
+    transforms
+        Compare the transformations of the inputs instead, as Flage et al. (2013) do.
+    pairs
+        How many pairs of events to rank by what their dependence would add.
+    **options
+        Those of every analysis, such as `targets`, `samples` and `thresholds`; see docs/api.md.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> max(round(case.mean.upper, 4) for case in opsa_uq.compare(model).values())
+    0.0101
+
+    References
+    ----------
+    Pedroni and Zio, "Uncertainty analysis in fault tree models with dependent basic events", Risk
+    Analysis 33(6), 2013.
     """
     from opsa_uq.analysis.compare import (
         PAIRS,

@@ -95,11 +95,41 @@ def load(
     frequency: str | Iterable[str] = (),
     cache: bool = True,
 ) -> Model:
-    """Read the files and folders that make one model, and attach what is known about its numbers.
+    """Read what makes one model, and attach what is known about its numbers.
 
-    `uncertainty` is study files, data books or mappings; a later one wins. A mapping is a whole
-    study, or takes names to entries or to frozen `scipy.stats` distributions. The other arguments
-    are the command's options of the same names; `cache=False` is `--no-cache`.
+    Parameters
+    ----------
+    paths
+        Files and folders, or a mapping from gates to formulas.
+    uncertainty
+        Study files, data books or mappings; a later one wins. A mapping is a whole study, or takes
+        names to entries, numbers, arrays of samples or frozen `scipy.stats` distributions.
+    default, error_factor
+        The kind and the spread of every input that has no uncertainty.
+    mission_time
+        Hours, or a text such as "30d"; by default the model's own, or a year.
+    relax, transform
+        A kind that replaces every probability distribution; a transformation of every input.
+    histogram, ccf_testing, include_dirs
+        How MEF files are read; see docs/mef.md.
+    skip_extra_rows
+        Pass over a data book's rows that name nothing in the model.
+    frequency
+        Names or globs of what holds an initiating event's yearly frequency, for every analysis.
+    cache
+        Whether a compiled plant may be read from and written to the disk.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> model
+    Model(1 gate, 3 basic events, 1 uncertain input)
+
+    References
+    ----------
+    The Open-PSA Model Exchange Format, version 2.0d: https://open-psa.github.io/mef/
     """
     chosen = {
         "model": _several(paths),
@@ -220,13 +250,42 @@ def results_of(
 
 
 def inputs(model: Model) -> Results:
-    """Each uncertain input as it was understood, under the key "inputs" of `to_dict()`."""
+    """Each uncertain input as it was understood, under the key "inputs" of `to_dict()`.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> [entry["name"] for entry in opsa_uq.inputs(model).to_dict()["inputs"]]
+    ['B']
+    """
     return results_of(model, "inputs", with_inputs=True)
 
 
 def convert(model: Model, path: PathName) -> list[str]:
-    """Write the model with its uncertainty as one MEF file (.xml), or its inputs as a data book
-    (.xlsx or .csv). Returns warnings about anything that the file cannot hold."""
+    """Write the model or its inputs. Returns warnings about what the file cannot hold.
+
+    Parameters
+    ----------
+    model
+        What `load` returned.
+    path
+        A .xml file for MEF with the uncertainty, or a .xlsx or .csv file for a data book.
+
+    Examples
+    --------
+    >>> import opsa_uq
+    >>> tree = {"TOP": "TANK | A & B", "TANK": 1e-4, "A": 0.01, "B": 0.01}
+    >>> model = opsa_uq.load(tree, {"B": {"kind": "interval", "lower": 0.005, "upper": 0.02}})
+    >>> opsa_uq.convert(model, "tree.xml")
+    []
+    """
     destination = Path(path)
     content, warnings = converted(model, destination)
     files.write_whole(destination, content, input_files(model))

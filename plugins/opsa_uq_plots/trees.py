@@ -128,7 +128,7 @@ def _event_symbol(axes: Any, box: Box, x: float, y: float) -> None:
     elif box["type"] == "house-event":
         corners = [(0, 0), (1, 0.8), (1, 2), (-1, 2), (-1, 0.8)]
     else:
-        if box["type"] == "basic-event":
+        if box["type"] in ("basic-event", "initiating-event"):
             axes.add_patch(Circle((x, y + radius), radius, **_OUTLINE))
         return
     axes.add_patch(Polygon(np.add((x, y), radius * np.array(corners)), **_OUTLINE))

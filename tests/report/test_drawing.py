@@ -50,6 +50,14 @@ def test_what_is_too_deep_too_wide_or_repeated_is_folded():
     assert folded == pytest.approx({"G1": 0.5**40, "G13": 0.5**28}, abs=0)
 
 
+def test_an_initiator_of_cafta_has_its_frequency(tmp_path):
+    (tmp_path / "a.ftp").write_text("TOP * TRIP A\nENDTREE\nIMPORT\n2.5 TRIP I\n0.1 A\n")
+    found = by_name(opsa_uq.draw(opsa_uq.load(tmp_path / "a.ftp")))
+    assert [(x["quantity"], x["point"]) for x in found.values()] == [
+        ("frequency", 0.25), ("frequency", 2.5), ("probability", 0.1)
+    ]  # fmt: skip
+
+
 def test_only_a_gate_is_drawn():
     with pytest.raises(InputError, match="'A' is no gate"):
         opsa_uq.draw(opsa_uq.load(TREE, KNOWN), targets="A")
