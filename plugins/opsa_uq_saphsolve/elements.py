@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections import Counter
 from pathlib import Path
@@ -29,6 +30,14 @@ def to_mef(plant: Plant) -> list[tuple[Path, _Element]]:
     for export, tree in trees.items():
         if len(tree) == 0:
             roots[export].remove(tree)
+    if writer.wide_nodes:
+        doubt = (
+            f"a node of {', '.join(list(writer.wide_nodes)[:5])} has more than two branches. Its "
+            "first is read as the complement of its top, but may hold that branch's own share; "
+            "export the project as MAR-D instead"
+        )
+        notes = SubElement(roots[plant.exports[0]], "attributes")
+        SubElement(notes, "attribute", name="uq-doubts", value=json.dumps([doubt]))
     return [(export.path, root) for export, root in roots.items()]
 
 
@@ -71,6 +80,8 @@ class _Writer:
         self._plant = plant
         self._names = _names(plant)
         self._first_forms: dict[str, str] = {}
+        #: The initiators that have a node with a success and failures of several other tops.
+        self.wide_nodes: dict[str, None] = {}
 
     def define(self, parent: _Element, index: int) -> None:
         item, name = self._plant.items[index], self._names[index]
@@ -133,12 +144,18 @@ class _Writer:
                 self._finish(parent, through, depth)
             else:
                 columns = max(columns, depth + 1)
+                if self._is_wide({steps[depth] for steps in through.values() if steps[depth:]}):
+                    self.wide_nodes[name] = None
                 pending += [(*path, depth + 1) for path in self._fork(parent, through, depth)]
         for column in range(columns):
             SubElement(tree, "define-functional-event", name=f"step-{column + 1}")
         for sequence in sequences:
             SubElement(tree, "define-sequence", name=sequence)
         tree.append(start)
+
+    def _is_wide(self, steps: set[int]) -> bool:
+        failures = {getattr(self._plant.items[step], "name", step) for step in steps if step >= 0}
+        return len(failures) > 1 and min(steps) < 0
 
     def _fork(
         self, parent: _Element, sequences: dict[str, Steps], depth: int

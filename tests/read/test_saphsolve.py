@@ -228,3 +228,17 @@ def test_an_initiator_whose_frequency_is_a_fault_tree(tmp_path):
     assert opsa_uq.evaluate(model)["total"].point == pytest.approx(0.28 * after)
     found = opsa_uq.precursor(model, initiator="IE", targets="total")
     assert found["total"].point == pytest.approx(after)
+
+
+def test_a_node_with_three_branches_is_a_doubt(tmp_path):
+    def widen(data):
+        data["sysgatelist"].append({"id": 9, "name": "D"})
+        data["faulttreelist"].append({"ftheader": {"ftid": 9, "gtid": 30, "evid": 4}})
+        for sequence, step in zip(
+            data["sequencelist"], (WORKS + 7, FAILS + 8, FAILS + 9), strict=True
+        ):
+            sequence["logiclist"] = [step]
+
+    assert not read(export(tmp_path)).model.doubts
+    (doubt,) = read(export(tmp_path, change=widen)).model.doubts
+    assert "a node of IE has more than two branches" in doubt
