@@ -117,7 +117,9 @@ def given_one_of(terms: Terms, member: str, causes: Sequence[SharedCause]) -> di
     The group's total probability cancels from that, which keeps its bounds tight.
     """
     graph, apply = terms.graph, terms.apply
-    causes = [cause for cause in causes if cause.literal > TRUE]
+    # The last is what remains if no other is first, and a cut set cannot show that. So the
+    # member's own cause, which is in no cut set once the member has failed, goes last.
+    causes = [cause for cause in (*causes[1:], *causes[:1]) if cause.literal > TRUE]
     firsts: list[int] = []
     rest = terms.constant(0)
     for cause in reversed(causes):

@@ -8,6 +8,7 @@ from engine import brute
 from engine.brute import load
 from engine.test_event_trees import BASE, BOTH, F, G, collect, end, fork, initiator, scale, tree
 from engine.whole_plants import GROUP, WholePlant
+from mef_support import ccf_group
 from opsa_uq.analysis import contributors
 
 PLANT = BASE + tree(
@@ -150,3 +151,12 @@ def test_it_is_core_damage_only_where_the_model_says_so(tmp_path, label, ends, o
     model = load(tmp_path, PLANT + state("CD", *ends, label=label))
     found = opsa_uq.precursor(model, "a", "1h", **DAMAGE | {"targets": "I"})["I"]
     assert found["outcome"] == outcome
+
+
+def test_a_cut_set_keeps_the_shared_cause_that_it_needs(tmp_path):
+    body = brute.gates(TOP=("and", "A", "B", "x")) + brute.events(x=0.1)
+    body += ccf_group("beta-factor", "AB", {2: 0.05}, total=1e-6)
+    found = opsa_uq.precursor(load(tmp_path, body), "A", "1y", cause="potential-ccf")["TOP"]
+    first = found["cutsets"][0]
+    assert first["events"] == ["[A B] given A", "x"]
+    assert [first["probability"], found.point] == approx([0.005, 0.005], rel=1e-4)
