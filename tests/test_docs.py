@@ -40,7 +40,7 @@ def command(line):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=name_of)
 def test_commands_and_snippets(page, tmp_path, monkeypatch):
-    """A `text` block straight after commands holds lines that they print."""
+    """A `text` block straight after commands holds lines that they print: in the tutorial, all."""
     monkeypatch.chdir(tmp_path)
     if page.parent.parent.name == "examples":
         command(f"opsa-uq example {page.parent.name}")
@@ -55,6 +55,8 @@ def test_commands_and_snippets(page, tmp_path, monkeypatch):
             assert all(line.startswith("opsa-uq ") for line in lines)
             printed = " ".join("".join(map(command, lines)).split())
             continue
+        elif kind == "text" and page.name == "tutorial.md":
+            assert body.split() == printed.split()
         elif kind == "text" and printed is not None:
             for line in body.splitlines():
                 assert " ".join(line.split()) in printed

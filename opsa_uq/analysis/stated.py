@@ -74,6 +74,7 @@ def labels_in(model: Model, records: Iterable[Mapping[str, Any]]) -> dict[str, s
     labels = {name: parameter.label for name, parameter in model.parameters.items()}
     labels |= {**model.consequence_labels, **model.consequence_group_labels}
     labels |= model.initiator_group_labels
+    labels |= {name: group.label for name, group in model.ccf_groups.items()}
     labels |= {name: x.label for name, x in defined.items()}
     for name, initiator in model.initiators.items():
         tree = model.event_trees.get(initiator.event_tree or "")

@@ -78,7 +78,7 @@ def _headline(record: Record) -> str:
     else:
         said = f"{start} {name} is {point} at the point values."
     if _is_yearly(record):
-        said += f" Over a whole year, that is the rise in {_frequency_of(record)}, per year."
+        said += f" Over a whole year, that is the change in {_frequency_of(record)}, per year."
     return said
 
 

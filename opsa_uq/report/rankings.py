@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from opsa_uq.report.conclusion import withheld
 from opsa_uq.report.parts import Table, bounds, first_chance, verdict_column
 from opsa_uq.report.sentences import Record, figure, percent, point_figure
-from opsa_uq.report.wording import Wording, verdict_cells
+from opsa_uq.report.wording import Wording
 
 
 def overview(records: Sequence[Record], command: str) -> Table:
@@ -43,9 +44,7 @@ def overview(records: Sequence[Record], command: str) -> Table:
             (x["verdict"] or "point value only") + " (withheld)" * ("withheld" in x)
             for x in records
         ]
-        columns["by the mean"] = [
-            verdict_cells(x, x["verdicts"][0])[0] if x["verdict"] else "-" for x in records
-        ]
+        columns["by the mean"] = [_by_mean(x) for x in records]
     if command == "screen" and any("allowed_duration" in x for x in records):
         allowed = (x.get("allowed_duration") for x in records)
         columns["hours surely allowed"] = [figure(x["lower"]) if x else "-" for x in allowed]
@@ -63,6 +62,12 @@ def overview(records: Sequence[Record], command: str) -> Table:
     return Table(
         title or "No event can fail", list(columns), list(zip(*columns.values(), strict=True))
     )
+
+
+def _by_mean(record: Record) -> str:
+    first = record["verdicts"][0]
+    is_held = "mean" in withheld(record, first["threshold"])
+    return str(first["by_mean"] or "-") + (" (withheld)" if is_held else "")
 
 
 def importance_table(record: Record) -> Table:

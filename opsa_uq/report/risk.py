@@ -14,6 +14,8 @@ from opsa_uq.report.width import width_tables
 from opsa_uq.report.wording import Wording
 
 _DETAILED = 3
+# After a longer table the answer has scrolled away, so it is said again.
+_ONE_SCREEN = 25
 _SOURCES = {"model": "from the model", "stated": "as stated", "assumed": "assumed"}
 
 
@@ -55,14 +57,16 @@ def _whole(records: Sequence[Record], command: str, labels: Mapping[str, str]) -
             yield from _structure(record)
             yield from _grounds(record, labels)
         return
-    last = records[-1]
-    yield from _opening(last, labels) if _has_total(records) else (closing(records), "")
-    yield overview(records, command)
-    if not _has_total(records) and last.keys() & {"basis", "cutsets", "drivers"}:
-        yield f"The last target, {last['target']}, in detail:"
-    elif not _has_total(records):
+    last, table = records[-1], overview(records, command)
+    if _has_total(records):
+        yield from (*_opening(last, labels), table, *_grounds(last, labels))
+        if len(records) > _ONE_SCREEN:
+            yield from Wording(last).conclusion
         return
-    yield from _grounds(last, labels)
+    yield from (closing(records), "", table)
+    if last.keys() & {"basis", "cutsets", "drivers"}:
+        yield f"The last target, {last['target']}, in detail:"
+        yield from _grounds(last, labels)
 
 
 def _opening(record: Record, labels: Mapping[str, str]) -> Iterator[Part]:

@@ -44,19 +44,17 @@ class Wording:
     def situation(self) -> str:
         """What the case is, in a sentence."""
         record = self._record
-        kinds = {x["name"]: _kind(x) for x in record.get("changes", ())}
-        names = record["failed"]
+        changes, names = record.get("changes", ()), record["failed"]
+        kinds = {x["name"]: _kind_and_value(x) for x in changes}
         said = [f"{self._described(x)} {kinds.get(x, 'failed or changed')}" for x in names]
         changed = f"{len(said):,} things changed" if len(said) > _NAMED_CHANGES else "; ".join(said)
         if "initiator" in record:
             also = f", with {changed}" if changed else ""
             return f"The case: {self._described(record['initiator'])} has happened{also}."
-        changes = record.get("changes", ())
+        time = _length(record["duration"]) + (" in all" if "configurations" in record else "")
         if any("duration_bounds" in x for x in changes):
-            time = "an uncertain time, with the point value"
-            return f"The case: {changed}, for {time} {length_of(record['duration'])}."
-        in_all = " in all" if "configurations" in record else ""
-        return f"The case: {changed}, for {length_of(record['duration'])}{in_all}."
+            time = f"an uncertain time, whose point value is {time}"
+        return f"The case: {changed}, for {time}."
 
     def _described(self, name: str) -> str:
         label = self._labels.get(name)
@@ -70,7 +68,7 @@ class Wording:
             return None
         rows = []
         for found, entry in zip(record["verdicts"], record["exceedance"], strict=True):
-            by_mean, by_assurance = verdict_cells(record, found)
+            by_mean, by_assurance = _verdict_cells(record, found)
             size = decade(record, found["by_mean"])
             by_mean += f", {size}" if size else ""
             rows.append([figure(found["threshold"]), by_mean, by_assurance, chance(entry)])
@@ -129,7 +127,7 @@ class Wording:
         return {state: "; ".join(steps) for state, steps in told.items() if steps}
 
 
-def verdict_cells(record: Record, verdicts: Record) -> list[str]:
+def _verdict_cells(record: Record, verdicts: Record) -> list[str]:
     """By the mean, and by assurance."""
     held = withheld(record, verdicts["threshold"])
     return [
@@ -138,7 +136,7 @@ def verdict_cells(record: Record, verdicts: Record) -> list[str]:
     ]
 
 
-def length_of(hours: float | str) -> str:
+def _length(hours: float | str) -> str:
     hours = float(hours)
     days = f" ({figure(hours / 24)} days)" if 48 <= hours < math.inf else ""
     return f"{figure(hours)} h{days}"
@@ -148,6 +146,16 @@ def _kind(change: Record) -> str:
     if "factor" in change:
         return f"scaled by {figure(change['factor'])}"
     return _KINDS.get(change["kind"]) or str(change["kind"])
+
+
+def _kind_and_value(change: Record) -> str:
+    if change["kind"] in ("set", "degraded", "house") and change["new"] is not None:
+        return f"{_kind(change)} to {_value(change['new'], change['quantity'])}"
+    return (
+        "out for maintenance"
+        if (change["kind"], change.get("cause")) == ("failed", "maintenance")
+        else _kind(change)
+    )
 
 
 def _value(value: float | str | None, quantity: str) -> str:
@@ -178,14 +186,13 @@ def _rows_of(change: Record) -> Iterator[list[str]]:
 
 
 def _window(change: Record) -> str:
-    if "start_date" in change and "end_date" in change:
-        return f"{_date(change['start_date'])} to {_date(change['end_date'])}"
     if "duration" not in change:
         return ""
     length = f"{figure(change['duration'])} h"
     if bounds := change.get("duration_bounds"):
         length = f"{figure(bounds['lower'])} to {figure(bounds['upper'])} h"
-    return f"{length}, from {figure(change['start'])} h" if change.get("start") else length
+    is_later = "start_date" in change or change.get("start")
+    return f"{length} from {_moment(change, 'start')}" if is_later else length
 
 
 def _moment(stretch: Record, end: str) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -83,22 +83,28 @@ def _inputs(document: Record) -> Iterator[Block]:
         f"{counted(len(inputs), 'uncertain input')}{order}.{rest} A number that is no uncertain "
         "input is taken as exact."
     )
-    folder = _folder(document)
+    shortened = _without_folders(document)
     columns = {
         "Input": ["\n".join(filter(None, (x["name"], x.get("label")))) for x in inputs],
         "What is known": ["\n".join(_knowledge(x)) for x in inputs],
         "#Point value": [format_number(x["point"]) for x in inputs],
         "#Mean": [bounds(x["mean"]) for x in inputs],
-        "Source": [x["source"].removeprefix(folder) for x in inputs],
+        "Source": [shortened(x["source"]) for x in inputs],
     }
     yield table_of(columns, _INPUTS_SHOWN if len(inputs) <= _INPUTS_SHOWN else 15)
 
 
-def _folder(document: Record) -> str:
-    """The one that holds every file, if any does. Provenance has the whole paths."""
+def _without_folders(document: Record) -> Callable[[str], str]:
+    """Shortens a text that starts with an input file's path. Provenance has the whole paths."""
     paths = [file["path"] for file in document.get("provenance", {}).get("files", ())]
-    parents = {str(PurePath(path).parent) for path in paths}
-    return f"{parents.pop()}{os.sep}" if len(parents) == 1 else ""
+    names = Counter(PurePath(path).name for path in paths)
+    short = {path: PurePath(path).name for path in paths if names[PurePath(path).name] == 1}
+
+    def shortened(text: str) -> str:
+        path = max(filter(text.startswith, short), key=len, default="")
+        return short.get(path, "") + text.removeprefix(path)
+
+    return shortened
 
 
 def _knowledge(entry: Record) -> Iterator[str]:
@@ -239,8 +245,8 @@ def _slack(methods: Sequence[Record]) -> Iterator[str]:
 
 def _warnings(document: Record) -> Iterator[Block]:
     warnings = document.get("warnings", ())
-    folder = _folder(document)
-    rows = [[warning.removeprefix(folder)] for warning in warnings]
+    shortened = _without_folders(document)
+    rows = [[shortened(warning)] for warning in warnings]
     yield Table([], rows, len(rows)) if rows else Text("None.")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from opsa_uq.plugin import format_number, format_point
@@ -18,6 +19,7 @@ from opsa_uq_html.blocks import (
     Text,
     bounds,
     counted,
+    named,
     picture,
     table_of,
     words_of,
@@ -67,6 +69,8 @@ def findings_of(document: Record) -> Findings:
 
 def _subject(records: Sequence[Record]) -> str:
     names = list(dict.fromkeys(record["target"] for record in records))
+    if "total" in names and len(names) > panels.DETAILED:
+        return f"total, and {counted(len(names) - 1, 'other target')}"
     return ", ".join(names) if len(names) <= panels.DETAILED else counted(len(names), "target")
 
 
@@ -77,14 +81,11 @@ def _cases(records: Sequence[Record]) -> Findings:
     if not others:
         return found
     shown = [record for own in (first, *others) for record in panels.leading(own)]
-    names: dict[str, Sequence[str]] = {"Case": [x["case"] for x in shown]}
-    for title, cells in (
-        ("Target", [x["target"] for x in shown]),
-        ("Measure", [quantity_of(x) for x in shown]),
-    ):
-        if len(set(cells)) > 1:
-            names[title] = cells
-    table = overview(names, shown, len(shown))
+    # Under each case's name goes what else tells it from the others.
+    differing = [x for x in (itemgetter("target"), quantity_of) if len(set(map(x, shown))) > 1]
+    cells = [named(x["case"], "; ".join(about(x) for about in differing)) for x in shown]
+    brief: list[Record] = [{**x, "quantiles": [], "allowed_duration": None} for x in shown]
+    table = overview({"Case": cells}, brief, len(shown))
     beside: list[Block] = [table, picture(panels.side_by_side_cases(shown)), _ROWS_CAPTION]
     apart: list[Block] = []
     for own in others:
@@ -118,7 +119,8 @@ def _risk(records: Sequence[Record]) -> Findings:
         )
         opening.append(Text(tally, "conclusion"))
     for record in detailed:
-        opening += [Heading(record["target"])] * (several and "verdict" in record)
+        if len(detailed) > 1 and "verdict" in record:
+            opening.append(Heading(record["target"]))
         opening += [*target.conclusion(record), *target.verdicts(record)]
     sections = [x for record in detailed for x in target.sections(record, len(detailed) > 1)]
     if len(records) > len(detailed):

@@ -97,7 +97,11 @@ def _so_many(shown: int, count: int, noun: str) -> str:
 
 
 def _row(name: str, record: Record) -> Row:
-    return Row(name, record, VERDICTS.get(record.get("verdict", ""), ""))
+    remark = VERDICTS.get(record.get("verdict", ""), "")
+    for found in record.get("verdicts", ())[:1]:
+        if found["by_mean"] != found["by_assurance"]:
+            remark += f" (by the mean: {VERDICTS[found['by_mean']].lower()})"
+    return Row(name, record, remark)
 
 
 def largest_first(records: Sequence[Record]) -> list[Record]:

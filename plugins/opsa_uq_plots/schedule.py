@@ -22,7 +22,7 @@ def over_time(record: Record) -> Panel:
     unit, hours = ("days", 24) if stretches[-1]["end"] > _MOST_HOURS else ("hours", 1)
     edges = [stretches[0]["start"] / hours, *(x["end"] / hours for x in stretches)]
     totals = [0.0, *(float(x["cumulative"]) for x in stretches)]
-    date = stretches[0].get("start_date", "").replace("T", " ")
+    date = stretches[0].get("start_date", "").replace("T", " ")[: len("2000-01-01 00:00")]
 
     def draw(part: Any) -> None:
         risk, added = part.subplots(2, 1, sharex=True)
