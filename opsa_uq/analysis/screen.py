@@ -109,6 +109,9 @@ class _Screening:
         if record.point == 0 and not question.sees(failure.conditions):
             unseen.append(outside([event]))
         increase = self._increases[event]
+        if board.sensitivity.truncated and event in self._scenarios:
+            # What was dropped can make one side fall where the logic does not.
+            increase = board.sides_of_change(event)[1]
         if increase < 0 and event in self._scenarios and self._scenarios[event].ruled_out():
             increase = max(increase, board.own_effect(event, self._scenarios[event]))
         if increase < -ROUNDING * board.baseline:
@@ -144,10 +147,21 @@ class _Screening:
             conditional=max(baseline + increase, 0.0),
             bounded=band is not None,
         )
+        if self._board.sensitivity.truncated and event in self._scenarios:
+            self._enclose(event, record)
         if band:
             record.summary = summary(band, self.job.options, _LEVELS if self.uncertain else ())
         record.judgement = self._judge(event, record, band)
         return Answer(record, band)
+
+    def _enclose(self, event: str, record: Risk) -> None:
+        total = self._board.enclosed_point.total
+        assert total is not None
+        (least, most), (down, up) = total[:, 0].tolist(), self._board.sides_of_change(event)
+        record.baseline_bounds = ends(least, most)
+        record.conditional_bounds = ends(max(least + down, 0.0), most + up)
+        gap = most - least
+        record.point_bounds = ends((down - gap) * self._share, (up + gap) * self._share)
 
     def certain(self, event: str) -> Answer:
         point = self._increases[event] * self._share

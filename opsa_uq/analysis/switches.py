@@ -13,14 +13,16 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.evaluate import refuse_if_constant, whole_of
 from opsa_uq.logic.graph import FALSE, TRUE, Graph
 from opsa_uq.plant.scenario import Leaves, Scenario
-from opsa_uq.program.sensitivity import Addend, Lever, Sensitivity
+from opsa_uq.program.sensitivity import Addend, Lever, Sensitivity, Slopes
 from opsa_uq.program.terms import Terms
 from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.splitting import disjoint_parts
@@ -91,7 +93,7 @@ class Switchboard:
             points = engine.compile(list(whole.values())).point().tolist()
             refuse_if_constant(target.name, self.baseline, dict(zip(whole, points, strict=True)))
         if self.sensitivity.truncated:
-            job.warn("the diagram is past the budget, so the events' point values are approximate")
+            job.warn("the logic is enclosed, so the events' point values are approximate")
 
     def change(self, name: Hashable) -> float:
         """What a change adds to the risk, at the point values."""
@@ -100,6 +102,25 @@ class Switchboard:
         if lever.shifts:
             return self._shifted[lever] - self.baseline
         return float(self.point.change(lever)[0][0]) + 0.0
+
+    @cached_property
+    def enclosed_point(self) -> Slopes:
+        """Bounds at the point values, where the logic is truncated."""
+        factors = np.array(self.sensitivity.factors.point_bounds())[:, :, None]
+        return self.sensitivity.over(factors, with_total=True)
+
+    def sides_of_change(self, name: Hashable) -> tuple[float, float]:
+        """The least and the most that a change adds to either side of an enclosure."""
+        if (lever := self.levers.get(name)) is None:
+            return 0.0, 0.0
+        point = self.enclosed_point
+        assert point.total is not None
+        if lever.shifts:
+            low, high = np.sort(
+                (self.sensitivity.totals(point.factors, [lever]) - point.total[:, None]).ravel()
+            )
+            return float(low), float(high)
+        return float(point.change(lever)[0][0]), float(point.change(lever)[1][0])
 
     def own_effect(self, name: Hashable, scenario: Scenario) -> float:
         """What a failure adds to the risk once the events that it excludes are false anyway."""

@@ -38,7 +38,6 @@ _SLIGHT_PAIRS_PER_ARGUMENT = 32
 _COSTLY_PAIRS_PER_NODE, _RIVALS = 1 / 16, 2
 # None of them may take more than this share of the work left.
 _RACE_SHARE = 1 / 8
-_FEW_VARIABLES = 20
 _THREADED_NODES = 1 << 13
 
 
@@ -72,9 +71,15 @@ class Enclosure:
         self._circuit = circuit
         # Even the likeliest path needs a node for each variable, on each side.
         self._node_limit = min(node_limit + 2 * len(circuit.leaves), MOST_NODES)
-        self._orders: Iterator[Order] = (order for order, _ in candidate_orders(circuit))
-        order = next(self._orders)
-        plain = _plain_modules(circuit, order)
+        candidates = candidate_orders(circuit)
+        order, _ = next(candidates)
+        plain = _plain_modules(circuit, order, self._node_limit)
+        # Those keep the order in which they were cheap.
+        kept = np.repeat([False, *plain[circuit.root_count :]], np.diff(order.block_starts))
+        self._orders: Iterator[Order] = (
+            Order(np.where(kept, order.leaves, other.leaves), order.block_starts)
+            for other, _ in candidates
+        )
         #: Which outputs are built exactly, and which are truncated.
         self._plain, self._truncated = np.flatnonzero(plain), np.flatnonzero(~plain)
         self._plain_part, self._rest = circuit.only(self._plain), circuit.only(self._truncated)
@@ -201,21 +206,25 @@ class Enclosure:
         return [bounds_of(literal) for literal in plan.outputs.tolist()]
 
 
-def _plain_modules(circuit: Circuit, order: Order) -> NDArray[np.bool_]:
-    """Which outputs are modules that are one AND or OR or have few variables, as do all in them.
+def _plain_modules(circuit: Circuit, order: Order, node_limit: int) -> NDArray[np.bool_]:
+    """Which outputs are built exactly: all modules if that is slight work, or else the simplest.
 
-    Most of a plant's events lie in these, and take about a node each, so nothing there is dropped.
+    Most of a plant's events lie in modules, where they take about a node each.
     """
-    plain = np.zeros(len(circuit.outputs), bool)
-    ready = (circuit.leaves >= 0).tolist()
+    plain = np.arange(len(circuit.outputs)) >= circuit.root_count
+    with suppress(TableFullError):
+        builder = Builder(circuit.only(np.flatnonzero(plain)), order, node_limit)
+        builder.advance(_SLIGHT_PAIRS_PER_ARGUMENT * len(circuit.args))
+        if builder.finished:
+            return plain
+    ready = [False, *(circuit.leaves >= 0).tolist(), *[False] * len(circuit.needed)]
     starts, args = circuit.starts.tolist(), circuit.args.tolist()
-    for module, leaf in reversed(list(enumerate(circuit.module_leaves.tolist()))):
-        gate = (circuit.outputs[circuit.root_count + module] >> 1) - circuit.first_gate
+    for output, leaf in reversed(list(enumerate(circuit.module_leaves, circuit.root_count))):
+        gate = (circuit.outputs[output] >> 1) - circuit.first_gate
         own = args[starts[gate] : starts[gate + 1]]
-        block = order.leaves[order.block_starts[module + 1] : order.block_starts[module + 2]]
-        one_gate = circuit.needed[gate] == len(own) and max(own) >> 1 < circuit.first_gate
-        if (one_gate or len(block) <= _FEW_VARIABLES) and all(ready[x] for x in block.tolist()):
-            plain[circuit.root_count + module] = ready[leaf] = True
+        # One AND or OR, over variables and such modules.
+        simple = circuit.needed[gate] == len(own) and all(ready[arg >> 1] for arg in own)
+        plain[output] = ready[1 + leaf] = simple
     return plain
 
 

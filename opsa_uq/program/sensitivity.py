@@ -56,6 +56,8 @@ class _Family(NamedTuple):
     #: For each level, its probability and then its complement.
     tests: Tape
     diagram: Diagram | None
+    #: Of an enclosure: the tapes of the logic that implies the addends and that they imply.
+    sides: Sequence[Tape] = ()
 
 
 class _Sharpened(NamedTuple):
@@ -156,7 +158,10 @@ class Sensitivity:
             rows, outputs = exporter.finish([*roots, *exporter.tests()])
             whole = Tape(rows, names, outputs)
             tests = whole.only(range(count, len(outputs)))
-            return _Family(whole.only(range(count)), weights[unit], tests, diagram)
+            tape, sides = whole.only(range(count)), []
+            if tape.leaves[-1:] == names[-1:] and tape.sides is not None:
+                sides = [tape.sides.only(range(start, start + count)) for start in (0, count)]
+            return _Family(tape, weights[unit], tests, diagram, sides)
 
         gauge = partial(_Gauge, family, values, points, len(variables), budget)
         diagrams = build_diagrams(terms.graph, units, budget, runtime, gauge, terms.precedents)
@@ -185,15 +190,21 @@ class Sensitivity:
         return self.over(self.factors.point()[None, :, None], with_total=True)
 
     def over(self, factors: Array, with_total: bool = False) -> Slopes:
-        """One backward pass for each family. Over boxes, the results are outer bounds."""
+        """One backward pass for each family. Over boxes, the results are outer bounds.
+
+        If `truncated`, a change is bounded only once the total's width is added on each side.
+        """
         ends, _, samples = factors.shape
         count = len(self.variables)
         factors = _with_dropped(factors)
         slopes = np.zeros_like(factors)
         total, lost = np.zeros((ends, samples)), np.zeros(factors.shape[1:])
-        for tape, rows, *_ in self._families:
+        for tape, rows, *_, sides in self._families:
             leaves, weights = _taken(factors, tape.leaves), _taken(factors, rows)
-            own = _slopes(tape, leaves, weights)
+            if sides and ends == 2 and (weights >= 0).all():
+                own = _slopes_of_sides(tape, sides, leaves, weights)
+            else:
+                own = _slopes(tape, leaves, weights)
             slopes[:, tape.leaves] += own
             if with_total:
                 part = _times(tape.run(leaves), weights).sum(axis=1)
@@ -348,6 +359,17 @@ def _slopes(tape: Tape, leaves: Array, weights: Array) -> Array:
     slopes = tape.slopes(leaves, np.where(endless, 0.0, weights))
     slopes[0][:, endless], slopes[-1][:, endless] = iv.ANYTHING
     return slopes
+
+
+def _slopes_of_sides(tape: Tape, sides: Sequence[Tape], leaves: Array, weights: Array) -> Array:
+    """Bounds that hold the slopes of both sides. A pass over both at once would add them up."""
+    if np.array_equal(*leaves[:, :-1]) and np.array_equal(*weights):
+        leaves, weights = leaves[:1], weights[:1]
+    found = np.zeros((2, *leaves.shape))
+    for slopes, side in zip(found, sides, strict=True):
+        places = np.searchsorted(tape.leaves, side.leaves).tolist()
+        slopes[:, places] = _slopes(side, _taken(leaves, places), weights)
+    return np.array([found[:, 0].min(axis=0), found[:, -1].max(axis=0)])
 
 
 def _sharpen(

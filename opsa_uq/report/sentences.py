@@ -26,7 +26,8 @@ def point_figure(record: Record, key: str = "point", digits: int = 3) -> str:
     """A record's `point`, `baseline` or `conditional`, to no more digits than are known."""
     value, bounds = record.get(key), record.get(f"{key}_bounds")
     # Dependence also gives `point_bounds`, and the point is then that of independent events.
-    if not bounds or (key == "point" and record.get("method", {}).get("logic") != "enclosure"):
+    enclosed = "method" not in record or record["method"].get("logic") == "enclosure"
+    if not bounds or (key == "point" and not enclosed):
         return figure(value, digits)
     value, lower, upper = (float(x) for x in (record[key], bounds["lower"], bounds["upper"]))
     error = max(upper - value, value - lower)

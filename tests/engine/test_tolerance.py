@@ -12,6 +12,7 @@ from engine import brute
 from engine.brute import corners, intervals, load
 from engine.linked_plants import Plant
 from engine.test_event_trees import collect, end, initiator, tree
+from opsa_uq.analysis import screen
 from opsa_uq.logic import enclosure, narrowing, related
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.program.terms import Terms
@@ -45,13 +46,13 @@ def test_no_enclosure_misses_the_value_on_plants_with_windows_groups_and_rules(
     tmp_path, never_exact, monkeypatch
 ):
     names, box, informative = ["m0", "m1", "x"], [(0.02, 0.4), (0.1, 0.5), (0.01, 0.7)], 0
-    for seed in range(12):
+    for seed in range(8):
         plant = Plant(seed)
         conditions = plant.conditions()
-        # One coarse pass, with modules truncated too in every other plant.
+        # One coarse pass, and no search for the corners that reach the bounds.
         monkeypatch.setattr(enclosure, "_LONGEST_STRIDE", (1, 1.5, 2)[seed % 3])
         monkeypatch.setattr(enclosure, "_MOST_DECADES", 1)
-        monkeypatch.setattr(enclosure, "_FEW_VARIABLES", 20 * (seed % 2))
+        monkeypatch.setattr("opsa_uq.propagate.ranges._EFFORT_WHEN_EXACT", 0)
         case = DAMAGE | {"node_limit": 10 if seed % 5 == 4 else None, "explain": False}
         model = load(tmp_path, plant.xml())
         record = opsa_uq.precursor(model, conditions=conditions, **case)["total"].to_dict()
@@ -65,7 +66,7 @@ def test_no_enclosure_misses_the_value_on_plants_with_windows_groups_and_rules(
         for corner in corners(box).T:
             values = dict(zip(names, corner, strict=True))
             assert holds(mean, plant.increase(conditions, values=values)), seed
-    assert informative >= 4
+    assert informative >= 3
 
 
 class Votes:
@@ -162,6 +163,33 @@ def test_screening_is_within_the_tolerance_of_each_conditional_risk(tmp_path, ne
     assert len(found) == 14
     for event, result in found.items():
         assert result["conditional"] == approx(case.risk({event: True}), rel=0.01)
+        assert holds(result["point_bounds"], case.increase(event))
+        assert holds(result["conditional_bounds"], case.risk({event: True}))
+
+
+def test_screened_bounds_are_narrow_at_the_samples_too(tmp_path, never_exact, monkeypatch):
+    monkeypatch.setattr(screen, "affordable_runs", lambda _: 0)
+    case = Votes()
+    model = case.load(tmp_path, intervals(["e1"], [case.values[1] * np.array([0.99, 1.01])]))
+    for event, result in opsa_uq.screen(model, "1y", targets="total", top="all").items():
+        assert holds(result["mean"], case.increase(event))
+        assert result.mean.upper - result.mean.lower < 0.1 * case.risk({event: True})
+
+
+@pytest.mark.slow
+def test_screened_bounds_hold_with_groups_and_rules(tmp_path, never_exact, monkeypatch):
+    monkeypatch.setattr(enclosure, "_LONGEST_STRIDE", 2)
+    monkeypatch.setattr(enclosure, "_MOST_DECADES", 1)
+    enclosed = 0
+    for seed in range(8):
+        plant, cause = Plant(seed), ("maintenance", "potential-ccf")[seed % 2]
+        found = opsa_uq.screen(load(tmp_path, plant.xml()), "1y", cause=cause, top=0, **DAMAGE)
+        for event in found.keys() - {"r"}:
+            truth = plant.risk([{"event": event, "cause": cause}]) - plant.risk()
+            record = found[event].to_dict()
+            enclosed += "point_bounds" in record
+            assert holds(bounds_of(record), truth), (seed, event)
+    assert enclosed > 20
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_an_enclosure_holds_in_every_state_whatever_guided_it(monkeypatch):
     for seed in range(150):
         monkeypatch.setattr(enclosure, "_MOST_DECADES", seed % 3)
         monkeypatch.setattr(enclosure, "_LONGEST_STRIDE", 1)
-        monkeypatch.setattr(enclosure, "_FEW_VARIABLES", 20 * (seed % 2))
+        monkeypatch.setattr(enclosure, "_SLIGHT_PAIRS_PER_ARGUMENT", 32 if seed % 2 else 1)
         graph, roots, tables = random_formula(seed, most_variables=10, most_gates=30)
         weights = rng.choice([0, 1e-4, 0.01, 0.01, 0.1, 0.3, 1, np.nan], len(graph.args))
         budget = {"node_limit": int(rng.choice([1, 50, 1000])), "evaluations": 10 ** (seed % 10)}
