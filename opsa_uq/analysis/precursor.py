@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 from msgspec import UNSET
 
@@ -45,24 +48,53 @@ def targets_of(engine: Engine, outage: Outage) -> list[Target]:
 
 
 def assess_outage(job: Job, outage: Outage) -> list[Answer]:
-    job = with_threshold(job)
-    engine = outage.engine(job)
-    targets = targets_of(engine, outage)
-    questions = [Question(engine, target, outage) for target in targets]
+    return assess_outages([(job, outage)])[0]
 
-    spans = outage.spans()
+
+def assess_outages(asked: Sequence[tuple[Job, Outage]]) -> list[list[Answer]]:
+    """For jobs that differ only in their studies. Those on one plant are drawn in one pass."""
+    batches: dict[Hashable, list[int]] = defaultdict(list)
+    for at, (job, outage) in enumerate(asked):
+        # These change the logic itself.
+        unrecoverable = frozenset(c.event for c in outage.conditions if not c.recoverable)
+        logic = id(job.study.subjects), outage.initiator, unrecoverable
+        batches[logic if job.suits_a_plant else at].append(at)
+    found: dict[int, list[Answer]] = {}
+    for batch in batches.values():
+        job = asked[batch[0]][0]
+        inputs = {name: x for at in batch for name, x in asked[at][0].study.inputs.items()}
+        job = with_threshold(replace(job, study=replace(job.study, inputs=inputs)))
+        found.update(zip(batch, _together(job, [asked[at][1] for at in batch]), strict=True))
+    return [found[at] for at in range(len(asked))]
+
+
+def _together(job: Job, outages: Sequence[Outage]) -> Iterator[list[Answer]]:
+    every = tuple(condition for outage in outages for condition in outage.conditions)
+    engine = replace(outages[0], conditions=every).engine(job)
+    targets = targets_of(engine, outages[0])
+    questions = [[Question(engine, target, outage) for target in targets] for outage in outages]
 
     def write(engine: Engine) -> Sequence[Quantity]:
-        quantities = []
-        for target in targets:
-            conditional, baseline, increase = outage.change(engine, target)
-            others = {"baseline": baseline, "conditional": conditional, **whole_of(engine, target)}
-            for at, span in enumerate(spans if len(spans) > 1 else ()):
-                others[f"span {at}"] = change_of(engine, target, span.conditions).terms.increase
-            quantities.append(Quantity(target.name, "probability", increase, others))
-        return quantities
+        return [_quantity(engine, target, outage) for outage in outages for target in targets]
 
-    answers = answer(engine, write)
+    answers = iter(answer(engine, write))
+    for outage, own in zip(outages, questions, strict=True):
+        yield _judged(engine, outage, own, list(islice(answers, len(targets))))
+
+
+def _quantity(engine: Engine, target: Target, outage: Outage) -> Quantity:
+    conditional, baseline, increase = outage.change(engine, target)
+    others = {"baseline": baseline, "conditional": conditional, **whole_of(engine, target)}
+    spans = outage.spans()
+    for at, span in enumerate(spans if len(spans) > 1 else ()):
+        others[f"span {at}"] = change_of(engine, target, span.conditions).terms.increase
+    return Quantity(target.name, "probability", increase, others)
+
+
+def _judged(
+    engine: Engine, outage: Outage, questions: Sequence[Question], answers: Sequence[Answer]
+) -> list[Answer]:
+    job, spans = engine.job, outage.spans()
     idle = not outage.initiator and all(a.band and a.band.mean() == (0, 0) for a in answers)
     changed = list(dict.fromkeys(condition.event for condition in outage.conditions))
     unseen = []

@@ -226,7 +226,7 @@ def precursor(
     Le Duy, Vasseur, Dieulle, Bérenguer and Couplet, "Representation of parameter uncertainty with
     evidence theory in Probabilistic Risk Assessment".
     """
-    from opsa_uq.analysis.precursor import assess_outage, with_threshold
+    from opsa_uq.analysis.precursor import assess_outages, with_threshold
     from opsa_uq.analysis.readings import add_readings
     from opsa_uq.api.outages import Happening
 
@@ -242,8 +242,9 @@ def precursor(
     request.job = with_threshold(request.job)
     count = whole_number(drivers or 0, "drivers", 0)
     answers = []
-    for name, job, outage in request.outages(happening, timing):
-        own = assess_outage(job, outage)
+    cases = request.outages(happening, timing)
+    found = assess_outages([(job, outage) for _, job, outage in cases])
+    for (name, job, outage), own in zip(cases, found, strict=True):
         _explain(job, own, outage, explain, count)
         if readings:
             add_readings(job, outage, [answer.record for answer in own], installed())

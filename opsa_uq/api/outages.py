@@ -96,7 +96,8 @@ class Happening:
                 where,
             )
         if not happened and (stated := self.duration if own is None else own) is not None:
-            study, hours, timed_by = with_duration(study, stated, where, installed())
+            name = case.name if case and own is not None else ""
+            study, hours, timed_by = with_duration(study, stated, where, installed(), name)
             timing = replace(timing, duration=hours, timed_by=timed_by)
             if all(c.duration for c in changes):
                 what = "--duration" if own is None else f"the duration at {where}"
@@ -133,7 +134,7 @@ class Happening:
         failed = [c.event for c in conditions if c.is_failure and c.event in model.basic_events]
         if case:
             # A case's own conditions take the place of those on the same thing.
-            study = add_conditions(study, case.conditions, installed())
+            study = add_conditions(study, case.conditions, installed(), case.name)
             own = study.conditions[len(conditions) :]
             topics = {(c.event, not c.new_value) for c in own}
             conditions = [

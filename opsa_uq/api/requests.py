@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from msgspec import UNSET
@@ -109,13 +108,17 @@ class Request:
             job.warn("every case has its own initiator, so --initiator has no effect")
         # The result lists what is uncertain in the conditions and cases with the model's inputs.
         inputs = dict(study.inputs)
-        for (name, own, _), case in zip_longest(found, cases):
-            stated = {str(entry.record.where) for entry in case.entries} if case else ()
-            for key, x in own.study.inputs.items():
-                if x.kind != "point" and (key not in study.inputs or x.source in stated):
-                    inputs[f"{key} in {name}" if name else key] = (
-                        replace(x, label=f"{x.label} ({name})".strip()) if name else x
-                    )
+        for _, own, _ in found:
+            added = (x for name, x in own.study.inputs.items() if name not in study.inputs)
+            inputs |= {x.name: x for x in added if x.kind != "point"}
+        for case, (_, own, _) in zip(cases, found, strict=False):
+            stated = {str(entry.record.where) for entry in case.entries}
+            for x in (x for x in own.study.inputs.values() if x.source in stated):
+                if inputs.get(x.name) is x:
+                    del inputs[x.name]
+                inputs[f"{x.name} in {case.name}"] = replace(
+                    x, label=f"{x.label} ({case.name})".strip()
+                )
         self.model = replace(self.model, _study=replace(study, files=files, inputs=inputs))
         if not cases:
             self.settings["duration"] = found[0][2].duration

@@ -33,9 +33,15 @@ _GLOBBED = ("basic-event", "initiating-event", "CCF-group", "parameter")
 
 
 def add_conditions(
-    study: Study, conditions: Iterable[Mapping[str, Any] | Record], registry: Registry
+    study: Study,
+    conditions: Iterable[Mapping[str, Any] | Record],
+    registry: Registry,
+    case: str = "",
 ) -> Study:
-    """Return the study with more conditions, each with the keys of `[[condition]]`."""
+    """Return the study with more conditions, each with the keys of `[[condition]]`.
+
+    The inputs of a `case`'s own conditions carry its name, so that no other case has them.
+    """
     records = []
     for keys in conditions:
         if isinstance(keys, Mapping):
@@ -46,17 +52,19 @@ def add_conditions(
         records.append(keys)
     notices = Notices()
     try:
-        study = with_conditions(study, records, Builder(registry, notices))
+        study = with_conditions(study, records, Builder(registry, notices), case)
     except InputError as error:
         # These may have come from the command line, so no place is named.
         raise InputError(error.cause, None if error.where == PYTHON else error.where) from error
     return replace(study, warnings=study.warnings + notices.lines())
 
 
-def with_conditions(study: Study, records: Sequence[Record], builder: Builder) -> Study:
+def with_conditions(
+    study: Study, records: Sequence[Record], builder: Builder, case: str = ""
+) -> Study:
     if not records:
         return study
-    reader = _Reader(study, builder)
+    reader = _Reader(study, builder, case)
     for record in records:
         reader.add(record)
     written = (*study.tables.get("condition", ()), *(record.keys for record in records))
@@ -69,13 +77,15 @@ def with_conditions(study: Study, records: Sequence[Record], builder: Builder) -
 
 
 def with_duration(
-    study: Study, stated: Any, where: Location | None, registry: Registry
+    study: Study, stated: Any, where: Location | None, registry: Registry, case: str = ""
 ) -> tuple[Study, float, str | None]:
     """The hours of the analysis's own duration and, if that is uncertain, its input."""
     notices = Notices()
-    reader = _Reader(study, Builder(registry, notices))
+    reader = _Reader(study, Builder(registry, notices), case)
     try:
-        point, name = reader.duration(plain(stated), "@duration", "the duration", where or PYTHON)
+        point, name = reader.duration(
+            plain(stated), f"@duration{reader.suffix}", "the duration", where or PYTHON
+        )
     except InputError as error:
         raise InputError(error.cause, where) from error
     study = replace(study, inputs=reader.inputs, warnings=study.warnings + notices.lines())
@@ -89,7 +99,8 @@ def _as_entry(stated: Any) -> Mapping[str, Any] | None:
 
 
 class _Reader:
-    def __init__(self, study: Study, builder: Builder) -> None:
+    def __init__(self, study: Study, builder: Builder, case: str) -> None:
+        self.suffix = f" in {case}" if case else ""
         self._study, self._model, self._builder = study, study.model, builder
         self.inputs, self.conditions = dict(study.inputs), list(study.conditions)
 
@@ -135,9 +146,9 @@ class _Reader:
 
     def _input_name(self, event: str, role: str) -> str:
         count = 1 + sum(c.event == event for c in self.conditions)
-        while f"{event}@{role}{count}" in self.inputs:
+        while f"{event}@{role}{count}{self.suffix}" in self.inputs:
             count += 1
-        return f"{event}@{role}{count}"
+        return f"{event}@{role}{count}{self.suffix}"
 
     def _events(self, pattern: str, record: Record) -> list[str]:
         model, where = self._model, record.at("event")

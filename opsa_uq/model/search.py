@@ -33,12 +33,15 @@ def _everything(model: Model) -> Iterator[Named]:
     for name, gate in model.gates.items():
         if not gate.form_of:
             yield Named(name, "gate", gate.label)
-    states = dict.fromkeys(model.consequences, "")
-    for tree in model.event_trees.values():
-        for name, sequence in tree.sequences.items():
-            # A number only tells apart the sequences of one tree.
-            if not (model.consequences and name[:1].isdigit()):
-                states[name] = states.get(name) or sequence.label
+    states = {name: model.consequence_labels.get(name, "") for name in model.consequences}
+    for name, parts in model.consequences.items():
+        # A SAPHIRE sequence is also a consequence of its own full name.
+        if [name] == ["/".join(part) for part in parts]:
+            del states[name]
+        elif not states[name]:
+            states[name] = model.consequence_group_labels.get(name, "")
+    for tree in () if states else model.event_trees.values():
+        states |= {name: sequence.label for name, sequence in tree.sequences.items()}
     yield from (Named(name, "end-state", label) for name, label in states.items())
 
 

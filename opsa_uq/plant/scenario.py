@@ -335,9 +335,12 @@ class Scenario:
     def leaves(self) -> Leaves | None:
         """The same, if the variables stay independent. Diagrams then need not be built again."""
         terms, graph = self._terms, self._graph
-        if self._replaced or self.jointly or self._switches:
+        reordered = any(self._degraded.keys() & x.partners.keys() for x in self._laws)
+        if self.conditions_a_group or reordered or self._switches:
             return None
-        found = Leaves(self._ruled_working(), {}, dict(self.revalued.probabilities))
+        # A degraded event's own variable has just given way to one of another probability.
+        degraded = {node: terms.key(x >> 1).probability for node, x in self._replaced.items()}
+        found = Leaves(self._ruled_working(), {}, self.revalued.probabilities | degraded)
         owners: dict[int, object] = {}
         for node, more in self._additions().items():
             identity = terms.key(node).identity

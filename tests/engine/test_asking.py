@@ -11,7 +11,7 @@ from pytest import approx
 import mard_support as mard
 import opsa_uq
 from engine import brute
-from engine.test_laws import ask
+from engine.test_laws import DAMAGE, ask
 from engine.whole_plants import WholePlant
 from opsa_uq import InputError
 from opsa_uq.cli.commands import cli
@@ -203,6 +203,26 @@ def test_a_case_may_have_its_own_initiator(tmp_path):
     )
     assert found["total: outage"].point == approx(ask(plain, "x1").point)
     assert found["total: event"].point == approx(ask(plain, "x1", initiator="I").point)
+
+
+@pytest.mark.parametrize("form", ["mef", "mard"])
+def test_cases_on_one_plant_agree_with_single_questions(tmp_path, monkeypatch, form):
+    model = WholePlant(2).load(tmp_path, form)
+    conditions = [
+        *([{"event": x, "probability": p}] for x in ("x1", "ar", "v0", "tma") for p in (0.01, 0.6)),
+        [{"event": "bs", "probability": 0.5}, {"event": "m1"}, {"event": "I", "factor": 3}],
+        [{"event": "x2", "recoverable": False}],
+        [{"event": "x2", "duration": "1d..2d"}],
+        [{"event": "x2", "duration": "3d..9d"}],
+    ]
+    expected = [ask(model, *own).mean for own in conditions]
+    monkeypatch.setattr("opsa_uq.analysis.job.WORTH_KEEPING", 0)
+    cases = [{"name": str(at), "condition": own} for at, own in enumerate(conditions)]
+    found = opsa_uq.precursor(
+        model.with_inputs({"case": cases}), None, "1y", cause="independent", explain=False, **DAMAGE
+    )
+    for result, mean in zip(found.values(), expected, strict=True):
+        assert result.mean == approx(mean, abs=1e-13), result["case"]
 
 
 @pytest.mark.parametrize(
