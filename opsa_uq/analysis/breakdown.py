@@ -37,26 +37,12 @@ def add_breakdown(
     """`solved` has the sequences whose part is known already, as if events were independent."""
     model = engine.job.study.model
     (target,) = engine.quantifier.targets.find([record.target])
-    if not target.parts:
-        return
-    if target.kind == "sequence":
-        solved = {"/".join(target.parts[0]): record.point}
-    cells = _cells(model, target, solved)
-    points = _from_the_verdict(engine, target, outage, cells)
-    left = {
-        cell: ["/".join(x) for x in parts] for cell, parts in cells.items() if cell not in points
-    }
     try:
-        if unsolved := {
-            x.initiator for x, names in left.items() if not solved.keys() >= set(names)
-        }:
-            solved = {**solved, **sequences_of(engine, target, record, outage, unsolved)}
-        points |= {x: math.fsum(solved.get(name, 0.0) for name in left[x]) for x in left}
-        if _missed(record, points) and record.point_bounds is UNSET:
-            # Dependence, or a cause that two failures share, changes every sequence.
-            points = _solve(engine, target, outage, cells, record)
+        points = _parts_of(engine, target, record, outage, solved)
     except LimitError as error:
         engine.job.warn(f"'{target.name}' is not broken down: {error}")
+        return
+    if not points:
         return
     if missed := _missed(record, points):
         points[_Cell(_UNASSIGNED, _UNASSIGNED)] = missed
@@ -71,6 +57,32 @@ def add_breakdown(
             if part.name in members
         ),
     )
+
+
+def _parts_of(
+    engine: Engine, target: Target, record: Risk, outage: Outage | None, solved: Mapping[str, float]
+) -> dict[_Cell, float]:
+    """A fault tree has none, unless `--frequency` gave it initiators."""
+    if not target.parts:
+        starts = engine.quantifier.frequencies_in(target)
+        if not starts or engine.job.has_dependent_events:
+            return {}
+        found = sequences_of(engine, target, record, outage, starts)
+        return {_Cell(name, target.name): point for name, point in found.items()}
+    if target.kind == "sequence":
+        solved = {"/".join(target.parts[0]): record.point}
+    cells = _cells(engine.job.study.model, target, solved)
+    points = _from_the_verdict(engine, target, outage, cells)
+    left = {
+        cell: ["/".join(x) for x in parts] for cell, parts in cells.items() if cell not in points
+    }
+    if unsolved := {x.initiator for x, names in left.items() if not solved.keys() >= set(names)}:
+        solved = {**solved, **sequences_of(engine, target, record, outage, unsolved)}
+    points |= {x: math.fsum(solved.get(name, 0.0) for name in left[x]) for x in left}
+    if _missed(record, points) and record.point_bounds is UNSET:
+        # Dependence, or a cause that two failures share, changes every sequence.
+        points = _solve(engine, target, outage, cells, record)
+    return points
 
 
 def _cells(model: Model, target: Target, solved: Mapping[str, float]) -> dict[_Cell, list[Part]]:

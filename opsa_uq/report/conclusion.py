@@ -88,11 +88,10 @@ def _frequency_of(record: Record) -> str:
 
 def _is_yearly(record: Record) -> bool:
     """Whether the conditions hold for just the year that the frequencies are for."""
-    return (
-        record.get("baseline_quantity") == "frequency"
-        and record.get("duration") == HOURS_PER_YEAR
-        and math.isclose(record["point"], record["conditional"] - record["baseline"], rel_tol=1e-6)
-    )
+    if record.get("baseline_quantity") != "frequency" or record.get("duration") != HOURS_PER_YEAR:
+        return False
+    point, after, before = (float(record[x] or 0) for x in ("point", "conditional", "baseline"))
+    return math.isclose(point, after - before, rel_tol=1e-6)
 
 
 def _digits(record: Record) -> int:

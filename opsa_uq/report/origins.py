@@ -14,7 +14,7 @@ _LEADING = 5
 
 def origins(record: Record, labels: Mapping[str, str]) -> Iterator[Part]:
     digits = 2 if record["method"].get("logic") == "enclosure" else 3
-    whole, words = float(record["point"]), Wording(record)
+    whole, words = float(record["point"] or 0), Wording(record)
     for noun, points in words.subtotals(_LEADING).items():
         columns = {
             noun: [name for name, _ in points],

@@ -14,6 +14,7 @@ from opsa_uq_html import basis
 from opsa_uq_html.blocks import Record, Section, Signatures, Text, counted
 from opsa_uq_html.findings import findings_of
 
+_UNBREAKABLE = re.compile(r"^--|\de-\d|[A-Z\d]-[A-Z\d]")
 _ROLES = ("analyst", "reviewer")
 _FACTS = ("plant", "date", "reference", *_ROLES)
 
@@ -31,7 +32,7 @@ def page_of(document: Record) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"kind": lambda block: type(block).__name__, "counted": counted}
-    environment.tests["unbreakable"] = re.compile(r"^--|\de-\d").search
+    environment.tests["unbreakable"] = _UNBREAKABLE.search
     template = files("opsa_uq_html").joinpath("report.html.jinja").read_text(encoding="utf-8")
     labels = {"labels": document.get("labels", {})}
     findings = findings_of({**document, "results": [{**x, **labels} for x in document["results"]]})

@@ -160,3 +160,23 @@ def test_a_cut_set_keeps_the_shared_cause_that_it_needs(tmp_path):
     first = found["cutsets"][0]
     assert first["events"] == ["[A B] given A", "x"]
     assert [first["probability"], found.point] == approx([0.005, 0.005], rel=1e-4)
+
+
+def test_a_fault_tree_is_broken_down_by_the_initiators_that_the_user_names(tmp_path):
+    body = brute.gates(TOP=("or", ("and", "trip", "a", "b"), ("and", "leak", "a")))
+    model = load(tmp_path, body + brute.events(trip=0.5, leak=0.01, a=0.1, b=0.2))
+    assert "breakdown" not in opsa_uq.evaluate(model, explain=True)["TOP"].to_dict()
+    found = opsa_uq.precursor(model, "a", "1y", frequency=["trip", "leak"])["TOP"]
+    assert parts(found, "initiator") == approx({"trip": 0.5 * 0.9 * 0.2, "leak": 0.01 * 0.9})
+    assert parts(found, "end_state") == approx({"TOP": found.point})
+
+
+def test_new_values_and_an_uncertain_duration_leave_nothing_unassigned(tmp_path):
+    conditions = [{"event": "J", "factor": 3}, {"event": "a", "value": 0.05}]
+    found = opsa_uq.precursor(
+        load(tmp_path, PLANT), duration="0.25y..0.75y", conditions=conditions, **DAMAGE
+    )["total"]
+    before, after = (1 - (1 - a) * 0.8 * 0.7 for a in (0.1, 0.05))
+    expected = {"I": 2 * (after - before) / 2, "J": 0.5 * (3 * after - before) / 2}
+    assert parts(found, "initiator") == approx(expected)
+    assert set(parts(found, "end_state")) == {"EARLY", "LATE"}
