@@ -13,6 +13,7 @@ from pathlib import Path
 
 from against_release import first_run, mard_verdict, no_slower, plant_verdict, small_trees
 from against_scram import aralia, large_ccf, plant, sampling, scale
+from large_plants import large_plants
 from screening import screening
 from strong import strong
 from timing import Bench, table
@@ -25,6 +26,7 @@ GOALS = [
     mard_verdict,
     strong,
     screening,
+    large_plants,
     no_slower,
 ]
 TABLES = [sampling, plant, aralia, scale]

@@ -79,8 +79,8 @@ def fastest(*commands: Callable[[], Run], rounds: int = 3) -> list[Run]:
 class Bench:
     """The data, a folder to work in, and the goals measured so far."""
 
-    def __init__(self, data: Path, folder: Path) -> None:
-        self.data, self.folder = data.resolve(), folder.resolve()
+    def __init__(self, data: Path, folder: Path, commit: str = RELEASE) -> None:
+        self.data, self.folder, self._commit = data.resolve(), folder.resolve(), commit
         self.mard = [self.data / "generic-pwr-mard" / name for name in ("G-PWR.zip", "G-PWR.CSI")]
         self.goals: list[list[object]] = []
 
@@ -112,12 +112,13 @@ class Bench:
         run: Run,
         at_least: float | None = None,
         at_most: float | None = None,
+        megabytes: float = MOST_MEGABYTES,
     ) -> None:
         """It is judged to the three digits printed, and by the peak memory of `run`."""
         shown = float(f"{measured:.3g}")
         met = shown >= at_least if at_least is not None else at_most is None or shown <= at_most
         aim = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
-        verdict = "met" if met and run.megabytes < MOST_MEGABYTES else "MISSED"
+        verdict = "met" if met and run.megabytes < megabytes else "MISSED"
         self.goals.append([what, shown, aim, verdict, run.seconds, run.megabytes])
         print(f"{what}: {shown:g} ({run.seconds:.3g} s, {run.megabytes:.0f} MB)", file=sys.stderr)
 
@@ -140,18 +141,20 @@ class Bench:
     @cached_property
     def _release_settings(self) -> dict[str, str]:
         """The release comes from the project's history, and hides the installed copy."""
-        source = self.folder / "release"
+        source = self.folder / self._commit
         if not source.exists():
-            git = subprocess.run(["git", "-C", CHECKOUT, "archive", RELEASE], capture_output=True)
+            git = subprocess.run(
+                ["git", "-C", CHECKOUT, "archive", self._commit], capture_output=True
+            )
             if git.returncode:
-                sys.exit(f"the release {RELEASE} is not in this clone: {git.stderr.decode()}")
+                sys.exit(f"the release {self._commit} is not in this clone: {git.stderr.decode()}")
             with tarfile.open(fileobj=io.BytesIO(git.stdout)) as archive:
                 archive.extractall(source, filter="data")
             _register(source)
             timed(sys.executable, "-m", "compileall", "-q", source / "opsa_uq", source / "plugins")
         return {
             "PYTHONPATH": os.pathsep.join(map(str, (source, source / "plugins"))),
-            "NUMBA_CACHE_DIR": str(self.folder / "release-kernels"),
+            "NUMBA_CACHE_DIR": str(self.folder / f"{self._commit}-kernels"),
         }
 
 

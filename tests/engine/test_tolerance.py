@@ -1,7 +1,10 @@
 """Logic that is not solved exactly is enclosed, as narrowly as the question needs."""
 
+import csv
 import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from pytest import approx
 import opsa_uq
 from engine import brute
 from engine.brute import corners, intervals, load
+from engine.cut_set_edits import Rule
 from engine.linked_plants import Plant
 from engine.test_event_trees import collect, end, initiator, tree
 from opsa_uq.analysis import screen
@@ -231,3 +235,32 @@ def test_exact_diagrams_are_given_up_once_the_whole_job_is_not_cheap(monkeypatch
         job = (Budget(), Runtime(jobs), [])
         assert all(related.exact_if_cheap(graph, [unit], *job)[0].exact for unit in units)
         assert related.exact_if_cheap(graph, units, *job) is None
+
+
+def test_forbidden_pairs_that_are_too_tangled_are_refused_by_a_rule(tmp_path, monkeypatch):
+    monkeypatch.setattr("opsa_uq.quantify.rules.application._MOST_NODES", 100)
+    rng, names = np.random.default_rng(0), [f"e{at}" for at in range(40)]
+    text = brute.gates(TOP=("atleast", 2, *names)) + brute.events(**dict.fromkeys(names, 1e-3))
+    for at in range(150):
+        text += Rule(("and", *rng.choice(names, 2, False)), (), False).xml(f"rule{at}")
+    with pytest.raises(opsa_uq.LimitError, match=r"model.xml:\d+: this rule and others tie \d"):
+        opsa_uq.evaluate(load(tmp_path, text), rules="cut-sets")
+
+
+@pytest.mark.slow
+def test_a_plant_of_three_thousand_linked_events(shared_data, tmp_path):
+    folder = shared_data.parent / "large-plants"
+    if not folder.is_dir():
+        pytest.skip("the large plants are not beside the reference data")
+    with (folder / "expected.csv").open() as file:
+        (row,) = [x for x in csv.DictReader(file) if x["plant"] == "linked"]
+    command = [sys.executable, folder / "make_plant.py", *row["options"].split()]
+    (tmp_path / "plant.xml").write_bytes(subprocess.check_output(command))
+    model = opsa_uq.load(tmp_path / "plant.xml")
+    found = opsa_uq.precursor(model, row["failed"], "1y", targets="total", explain=False)["total"]
+    assert found["method"]["logic"] == "enclosure"
+    for key, column in (("point", "increase"), ("baseline", "baseline")):
+        lower, upper = found[f"{key}_bounds"].values()
+        margin = 4 * float(row[f"{column}_error"])
+        assert lower - margin <= float(row[column]) <= upper + margin
+        assert 0.99 * found[key] <= lower < upper <= 1.01 * found[key]

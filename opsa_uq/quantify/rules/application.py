@@ -6,9 +6,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from opsa_uq.errors import InputError
+from opsa_uq.errors import InputError, LimitError, Location
 from opsa_uq.logic.diagram import Budget
 from opsa_uq.logic.graph import FALSE, TRUE
+from opsa_uq.logic.search import build_diagram
 from opsa_uq.model import Place, Reference
 from opsa_uq.program.compile import compile_terms
 from opsa_uq.program.terms import Variable
@@ -24,6 +25,8 @@ from opsa_uq.runtime import Runtime
 
 # Exclusive events may pass a total of 1 by rounding: the last draw may be this much.
 _ROUNDED = 1.05
+# Each exclusive event needs a diagram of its partners, and so none of them may be large.
+_MOST_NODES = 1 << 20
 
 
 class _Ending(NamedTuple):
@@ -208,7 +211,8 @@ class Rules(NoRules):
                 found = Exclusion(
                     self._terms, partners, variables, len(self._linked), not self.any_dependence
                 )
-                self._linked[key] = found if self._is_possible(found) else None
+                where = next(steps.pairs[x] for x, (first, _) in names.items() if first in partners)
+                self._linked[key] = found if self._is_possible(found, where) else None
             if exclusion := self._linked[key]:
                 for name, drawn in exclusion.events.items():
                     ending.changes[variables[name] >> 1] = drawn.literal
@@ -219,8 +223,18 @@ class Rules(NoRules):
                     ending.deletions.append(Edit(both, 0, FALSE, steps.pairs[pair]))
         return ending
 
-    def _is_possible(self, exclusion: Exclusion) -> bool:
+    def _is_possible(self, exclusion: Exclusion, where: Location) -> bool:
         """Events that are too likely cannot exclude each other; their cut sets are just deleted."""
+        literals = [drawn.literal for drawn in exclusion.events.values()]
+        widest = max(literals, key=lambda literal: len(self._graph.cone([literal])))
+        try:
+            build_diagram(self._graph, [widest], Budget(node_limit=_MOST_NODES), Runtime(1))
+        except LimitError:
+            raise LimitError(
+                f"this rule and others tie {len(literals):,} events together by forbidding pairs "
+                "of them, which is too tangled to solve; forbid fewer pairs, or use --rules ignore",
+                where,
+            ) from None
         draws = [drawn.uncut for drawn in exclusion.events.values()]
         program = compile_terms(self._terms, draws, Budget(), Runtime(1))
         return bool((program.point() <= _ROUNDED).all())
