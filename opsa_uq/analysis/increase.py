@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.errors import InputError
+from opsa_uq.hooks.uncertainty import Array
 from opsa_uq.logic.graph import RISES, TRUE
 from opsa_uq.model import Reference
 from opsa_uq.objective.placeholders import placeholders_in
@@ -18,6 +19,8 @@ from opsa_uq.quantify.risk import Product
 from opsa_uq.quantify.sums import both_sides, merged, with_weights
 from opsa_uq.quantify.targets import Target
 from opsa_uq.study import Condition
+
+T = TypeVar("T")
 
 
 class Change(NamedTuple):
@@ -146,7 +149,7 @@ class Changed:
     def _leaves(self) -> Leaves | None:
         return self.scenario.leaves()
 
-    def _on_the_plant(self, ask: Callable[[Plant, Leaves, Weights], Sides | None]) -> Sides | None:
+    def _on_the_plant(self, ask: Callable[[Plant, Leaves, Weights], T | None]) -> T | None:
         if not (self.plant and self._leaves):
             return None
         weights: dict[tuple[Hashable, int], int] = {}
@@ -159,6 +162,22 @@ class Changed:
     def by_sequence(self, family: Hashable) -> Sides | None:
         """As `by_family`, if the plant can tell."""
         return self._on_the_plant(lambda plant, *rest: plant.by_sequence(family, *rest))
+
+    def at_points(self, cases: Iterable[Mapping[str, int]]) -> Array | None:
+        """The risk with each event of a case failed (TRUE) or not, if the plant can tell."""
+        engine = self._engine
+
+        def ask(plant: Plant, _: Leaves, weights: Weights) -> Array | None:
+            every = [
+                Scenario(
+                    engine.quantifier, engine.dependence, self._conditions, switches=x
+                ).leaves()
+                for x in cases
+            ]
+            found = [leaves for leaves in every if leaves]
+            return plant.at_points(found, weights) if len(found) == len(every) else None
+
+        return self._on_the_plant(ask)
 
     def _probability(self, event: str) -> int:
         engine, terms = self._engine, self._terms

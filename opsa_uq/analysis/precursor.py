@@ -103,11 +103,14 @@ def _judged(
     elif idle:
         unseen.append(outside(changed))
     reading = engine.quantifier.reading
+    is_one_of_several = len(changed) > 1 or outage.initiator
     for condition in () if idle else outage.conditions:
         if not any(question.holds(condition) for question in questions):
             job.warn(
                 f"'{condition.event}' is not in the logic of any target, so it changes nothing"
             )
+        elif is_one_of_several and not any(question.sees([condition]) for question in questions):
+            job.warn(f"'{condition.event}' is outside the logic as it stands, or switched off")
     for event in (c.event for c in outage.conditions if not c.recoverable):
         reached = reading.derivations.reached_from([event])
         if not recoveries_of(job.study.model, reading.rules, reached):
@@ -123,6 +126,8 @@ def _judged(
             record.stated = stated_for(engine.quantifier, question.target)
         record.baseline, record.conditional = found.others["baseline"], found.others["conditional"]
         most = record.point if record.point_bounds is UNSET else record.point_bounds.upper
+        if outage.initiator:
+            most -= record.baseline
         falls = list(question.falls(outage, most, record.baseline))
         held = Reservations.of(question, outage, falls, unseen)
         record.judgement = judge(record, found.band, question, outage, held)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -17,7 +17,8 @@ from opsa_uq.analysis.increase import changed
 from opsa_uq.analysis.outage import Outage, Span
 from opsa_uq.analysis.overfull import overfull_share
 from opsa_uq.durations import HOURS_PER_YEAR
-from opsa_uq.logic.graph import FALLS, FALSE
+from opsa_uq.hooks.uncertainty import Array
+from opsa_uq.logic.graph import FALLS, FALSE, TRUE
 from opsa_uq.model.walks import events_in
 from opsa_uq.plant.basis import Asked, Basis
 from opsa_uq.plant.gaps import Gaps
@@ -92,18 +93,27 @@ class Question:
 
     def sees(self, conditions: Sequence[Condition]) -> bool:
         """Whether one of the events is in the logic, and no flag or event at 0 switches it off."""
-        terms, roots = self._whole_logic
         reached = {name for x in conditions for name in self._reached_by(x)}
-        if any(self._weighs(x) for x in conditions):
+        if any(map(self._weighs, conditions)) or not reached.isdisjoint(self._possible):
             return True
+        return not reached.isdisjoint(self._events_left(reached))
+
+    @cached_property
+    def _possible(self) -> set[str]:
+        return self._events_left(())
+
+    def _events_left(self, spared: Collection[str]) -> set[str]:
+        """The events in the logic, once all others at 0 are false."""
+        terms, roots = self._whole_logic
         keys = {node: terms.key(node) for node in terms.graph.support(roots)}
         impossible = {
             node: FALSE
             for node, key in keys.items()
-            if terms.value(key.probability) == 0 and key.event not in reached
+            if terms.value(key.probability) == 0 and key.event not in spared
         }
-        left = terms.graph.support(terms.graph.substitute(roots, impossible))
-        return any(keys[node].event in reached for node in left)
+        return {
+            keys[x].event for x in terms.graph.support(terms.graph.substitute(roots, impossible))
+        }
 
     def _reached_by(self, condition: Condition) -> Collection[str]:
         if condition.new_value:
@@ -174,14 +184,30 @@ class Question:
             )
         return [points[part] or 0.0 for part in parts]
 
-    def _lowering(self, conditions: Sequence[Condition]) -> list[str]:
+    def _lowering(self, conditions: tuple[Condition, ...]) -> list[str]:
         """Failures without which the others would give a higher risk, at the point values."""
+        events = [x.event for x in conditions if x.is_failure]
+        # The first case has them all failed.
+        if len(events) <= _EVERY_SUBSET:
+            cases = np.array(list(product((TRUE, FALSE), repeat=len(events))))
+        else:
+            cases = 1 - np.eye(len(events) + 1, len(events), -1, dtype=int)
+        named = [dict(zip(events, case, strict=True)) for case in cases.tolist()]
+        exact = changed(self._engine, self.target, conditions).at_points(named)
+        least, most = self._with_switches(conditions, named) if exact is None else (exact, exact)
+        if least.max() <= most[0] + ROUNDING * least.max():
+            return []
+        return [event for event, state in named[least.argmax()].items() if not state]
+
+    def _with_switches(
+        self, conditions: Sequence[Condition], cases: Sequence[Mapping[str, int]]
+    ) -> tuple[Array, Array]:
+        """Bounds on each case's risk, or zeros if the logic shows that no failure lowers it."""
         engine = self._engine
         if engine.job.has_dependent_events:
             engine = Engine(engine.job.with_independent_events(), **engine.reading)
         terms, graph = engine.terms, engine.terms.graph
-        events = [x.event for x in conditions if x.is_failure]
-        inputs = {event: f"\0{event} has failed" for event in events}
+        inputs = {event: f"\0{event} has failed" for event in cases[0]}
         switches = {
             x: terms.variable(x, terms.input(name, 1, (0, 1))) for x, name in inputs.items()
         }
@@ -190,21 +216,14 @@ class Question:
         products = replaced(graph, products, scenario.literals())
         polarities = graph.polarities([x.literals[0] for x in merged(graph, products)])
         if not any(polarities.get(switch >> 1, 0) & FALLS for switch in switches.values()):
-            return []
+            return np.zeros(len(cases)), np.zeros(len(cases))
         program = engine.compile([summed(terms, products)])
-        if len(events) <= _EVERY_SUBSET:
-            cases = np.array(list(product((1.0, 0.0), repeat=len(events)))).T
-        else:
-            cases = 1 - np.eye(len(events), len(events) + 1, 1)
-        points = np.repeat(program.points[:, None], cases.shape[1], axis=1)
-        for event, states in zip(events, cases, strict=True):
-            if inputs[event] in program.inputs:
-                points[program.inputs[inputs[event]]] = states
+        points = np.repeat(program.points[:, None], len(cases), axis=1)
+        for event, name in inputs.items():
+            if name in program.inputs:
+                points[program.inputs[name]] = [case[event] for case in cases]
         (least,), (most,) = program.bounds(points, points, nominal=True)
-        # The first case has them all failed.
-        if least.max() <= most[0] + ROUNDING * least.max():
-            return []
-        return [x for x, state in zip(events, cases[:, least.argmax()], strict=True) if not state]
+        return least, most
 
     def overfull(self, outage: Outage) -> float:
         """How plausible it is that an exclusive event gets less than its stated probability."""

@@ -30,11 +30,20 @@ def events_in(model: Model, formulas: Iterable[Formula | Reference]) -> set[str]
 
 def needed_by(model: Model, formulas: Iterable[Formula | Reference]) -> set[str]:
     """The names that some of the formulas reach through AND gates alone."""
+    return _through("and", model, formulas)
+
+
+def enough_for(model: Model, formula: Formula | Reference) -> set[str]:
+    """The names that the formula reaches through OR gates alone."""
+    return _through("or", model, [formula])
+
+
+def _through(op: str, model: Model, formulas: Iterable[Formula | Reference]) -> set[str]:
     pending, found = list(formulas), set[str]()
     while pending:
         item = pending.pop()
         if isinstance(item, Formula):
-            if item.op == "and" or (item.op == "or" and len(item.args) == 1):
+            if item.op == op or (item.op in ("and", "or") and len(item.args) == 1):
                 pending += item.args
         elif item.name not in found:
             found.add(item.name)

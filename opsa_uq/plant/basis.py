@@ -15,7 +15,7 @@ from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
 from opsa_uq.model import Formula, Initiator, Reference
 from opsa_uq.model.ccf import causes
-from opsa_uq.model.walks import events_in, references
+from opsa_uq.model.walks import events_in, needed_by, references
 from opsa_uq.notices import listing
 from opsa_uq.plant.outcomes import Outcomes
 from opsa_uq.quantify.frequencies import lacks_frequency, on_every_path, start_of
@@ -170,6 +170,9 @@ class Basis:
                 hours = mission
             elif self._target.kind == "gate":
                 hours = self._short_time(Reference(self._target.subject), or_needs_one=False)
+            elif not yearly:
+                firsts = [step.formula for step in on_every_path(self.paths) if step.formula][:1]
+                hours = self._short_time(firsts[0], or_needs_one=False) if firsts else None
             if hours:
                 doubts.append(
                     f"'{name}' is computed over {_time(hours)}, and may not be a yearly risk; say "
@@ -236,12 +239,21 @@ class Basis:
     def _of_a_second_frequency(
         self, origin: Initiator, paths: list[Path], is_bare: bool
     ) -> list[str]:
-        """A tree that collects its initiator's frequency still does so when it is linked to."""
+        """A tree that holds its initiator's frequency still does so when it is linked to."""
         steps = {item.step for path in paths for item in path.collected}
+        units, own = self._units, events_in(self._model, [origin.formula] if origin.formula else [])
+        needed = needed_by(self._model, {x.formula for x in steps if x.formula}) - own
+        for name in () if is_bare else sorted(needed - self._model.house_events.keys()):
+            is_itself = name == origin.name and name in self._model.basic_events
+            if is_itself or (units.of_event(name) == YEARLY and origin.name not in units.stated):
+                return [
+                    f"'{name}' is a frequency, and multiplies the one that '{origin.name}' already "
+                    "has; give one of the two the value 1"
+                ]
         yearly = {x for x in steps if x.expression and self._units.of(x.expression) == YEARLY}
         for path in paths if yearly else ():
-            own = [item.step for item in path.collected if item.step in yearly]
-            if extra := own[1:] if is_bare else own:
+            values = [item.step for item in path.collected if item.step in yearly]
+            if extra := values[1:] if is_bare else values:
                 return [
                     f"the value collected at {extra[0].where} is per year, and multiplies the "
                     f"frequency that '{origin.name}' already has"

@@ -44,6 +44,8 @@ class Gaps:
         for condition in changed:
             yield from self._of_its_reach(condition.event, reached[condition.event], every)
             yield from self._of_its_cause(condition, reached[condition.event])
+            followers = [x for x in reached[condition.event] if x not in reached]
+            yield from self._of_set_parts(condition.event, followers)
         for condition in conditions:
             if condition.gates:
                 yield from self._of_a_gate(condition, condition.event in brief)
@@ -68,6 +70,19 @@ class Gaps:
         for part in self._reading.derivations.parts.intersection(reached):
             if place := self._outside_the_logic.get(part):
                 yield f"{place} is computed from '{part}', and keeps its value; use the event there"
+
+    def _of_set_parts(self, event: str, followers: Sequence[str]) -> Iterator[str]:
+        """What a failure adds to a computed event is worked out from the model's own values."""
+        steps = {x.name: x for x in self._settings if x.op == "set-parameter"}
+        for name in followers if steps else ():
+            expression = self._reading.derivations.expression_of(name)
+            if name not in self._names or expression is None:
+                continue
+            if moved := sorted(parameters_under(self._model, expression) & steps.keys()):
+                yield (
+                    f"'{name}' is computed from '{event}' and from '{moved[0]}', which the step at "
+                    f"{steps[moved[0]].where} sets; give it its own value with --degraded"
+                )
 
     def _of_frozen(
         self, event: str, reached: Sequence[str], changed: Collection[str]

@@ -35,30 +35,35 @@ class Outcomes:
         )
 
     def unclear(self, paths: Sequence[Path]) -> list[Path]:
-        """One path for each end state that the logic does not show to be damage.
+        """The paths that the logic does not show to be damage.
 
-        An end state is damage if some path reaches it by a failure. One that is reached only when
-        the last system asked has worked, or on branches with no logic, may be a success.
+        One that ends in a failure is. One that ends where a system has worked, or on a branch with
+        no logic, may be a success, unless the model gives it the end state of such failures.
         """
         groups: dict[tuple[str, str], set[str]] = defaultdict(set)
         for name, parts in self._reading.model.consequences.items():
             for part in parts if len(parts) > 1 else ():
                 groups[part].add(name)
-        by_state: dict[Hashable, list[Path]] = defaultdict(list)
-        states: dict[str, set[Hashable]] = defaultdict(set)
-        for path in paths:
-            state = frozenset(groups[path.context.initiator, path.sequence]) or path.sequence
-            by_state[state].append(path)
-            states[path.origin.name].add(state)
-        found = []
-        for own in by_state.values():
-            if not any(self._ends_in_failure(path) for path in own):
-                found += [
-                    path
-                    for path in own
-                    if self._ends_in_failure(path) is False or len(states[path.origin.name]) > 1
-                ][:1]
-        return found
+
+        def end_state(path: Path) -> Hashable:
+            part = path.context.initiator, path.sequence
+            return frozenset(groups[part]) or part
+
+        endings = [(path, self._ends_in_failure(path)) for path in paths]
+        damage = {end_state(path) for path, failed in endings if failed}
+        # The end states that lie beyond each fork, which the branches taken before it name.
+        beyond: dict[Hashable, set[Hashable]] = defaultdict(set)
+        for path in paths if not all(failed for _, failed in endings) else ():
+            for depth in range(len(path.context.states) + 1):
+                beyond[path.origin.name, path.context.states[:depth]].add(end_state(path))
+
+        def is_unclear(path: Path, failed: bool | None) -> bool:
+            if failed is None:
+                return end_state(path) not in damage and len(beyond[path.origin.name, ()]) > 1
+            others = beyond[path.origin.name, path.context.states[:-1]]
+            return not failed and (end_state(path) not in damage or len(others) > 1)
+
+        return [path for path, failed in endings if is_unclear(path, failed)]
 
     def has_worked(self, item: Collected) -> bool:
         """Whether a collected formula is a success. A negation is, unless it negates one."""

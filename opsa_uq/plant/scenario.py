@@ -158,6 +158,8 @@ class Scenario:
             ways = [Failure()]
             if name in derivations.stands_for:
                 ways.append(self.failures.get(derivations.stands_for[name], Failure()))
+                if derivations.stands_for[name] in self._suspects:
+                    self._suspects.add(name)
             if sources := derivations.computed.get(name):
                 ways.append(self._given_sources(name, sources, partial(self._recomputed, name)))
                 if not self._suspects.isdisjoint(sources):
@@ -190,6 +192,11 @@ class Scenario:
         old = self.revalued.of(own >> 1)
         extra = terms.probability(apply("ratio", apply("sub", new, old), apply("sub", one, old)))
         exclusive = [x for x in self._exclusions if event in x.partners]
+        # Where a tree or a phase sets it lower, it is still no rarer than reported.
+        for node in () if event in reading.group_of else reading.variables.get(event, ()):
+            if node != own >> 1 and not terms.key(node).reported:
+                least = apply("max", self.revalued.of(node), apply("min", old, new))
+                self._replaced[node] = terms.variable(event, least)
         if event in reading.credited and not exclusive:
             # Its random failures keep their credit, so the extra ones stand apart from them.
             self._replaced[own >> 1] = terms.variable(event, apply("min", old, new))
@@ -336,7 +343,7 @@ class Scenario:
         """The same, if the variables stay independent. Diagrams then need not be built again."""
         terms, graph = self._terms, self._graph
         reordered = any(self._degraded.keys() & x.partners.keys() for x in self._laws)
-        if self.conditions_a_group or reordered or self._switches:
+        if self.conditions_a_group or reordered or any(x > TRUE for x in self._switches.values()):
             return None
         # A degraded event's own variable has just given way to one of another probability.
         degraded = {node: terms.key(x >> 1).probability for node, x in self._replaced.items()}

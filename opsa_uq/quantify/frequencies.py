@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from opsa_uq.model import Formula, Initiator, Instruction, Model, Reference
-from opsa_uq.model.walks import events_in, needed_by
+from opsa_uq.model.walks import enough_for, events_in, needed_by
 from opsa_uq.quantify.paths import Collected, Path
 from opsa_uq.quantify.units import YEARLY, Units
 from opsa_uq.records import Origin
@@ -93,10 +93,26 @@ class _Search:
         values = [step for step, value in self._values.items() if units.is_stated(value)]
         stated = {*units.stated, *units.stated_events} - self._model.house_events.keys()
         names = [name for name in self._names if name in stated]
-        if values or names or self._name in units.stated:
-            outermost = [x for x in names if Reference(x) in self._formulas]
-            return self._taking(values, self._itself or outermost or names, "stated")
-        return None
+        if not (values or names or self._name in units.stated):
+            return None
+        if self._itself or not names:
+            return self._taking(values, self._itself, "stated")
+        # Other initiators' events may stand further down the tree, as failures of support systems.
+        holders = ((x, events_in(self._model, [x])) for x in self._formulas)
+        top, inside = next(pair for pair in holders if not pair[1].isdisjoint(names))
+        top = top.args[0] if isinstance(top, Formula) and top.op == "not" else top
+        names = [x for x in names if x in inside]
+        start = self._taking(values, [x for x in names if Reference(x) == top] or names, "stated")
+        is_alone = all(events_in(self._model, [x]) <= inside for x in self._formulas)
+        enough = enough_for(self._model, top)
+        enough |= events_in(self._model, [Reference(x) for x in names if x in enough])
+        if is_alone or enough.issuperset(names) or self._name in units.stated:
+            return start
+        return start._replace(
+            doubt=f"other failures stand with '{names[0]}' in its fault tree, and may be part of "
+            f"the frequency of '{self._name}'; name that whole gate with --frequency, or add "
+            f"--frequency {self._name} if they are not"
+        )
 
     def as_modelled(self) -> Start | None:
         units = self._units
@@ -138,16 +154,20 @@ class _Search:
         return [name for name in names if name not in self._model.house_events]
 
     def _equal_to_it(self) -> list[str]:
-        """Events that have the value of the frequency, and stand where an initiator would."""
+        """An event that stands where an initiator would, and alone has the frequency's value."""
         units, frequency = self._units, self._initiator.frequency
         if frequency is None or self._initiator.formula:
             return []
-        events = self._model.basic_events
-        values = {
-            x: events[x].expression for x in needed_by(self._model, self._formulas) & {*events}
-        }
-        own = units.point(frequency)
-        return sorted(x for x, value in values.items() if value and units.point(value) == own)
+        events, own = self._model.basic_events, units.point(frequency)
+        needed = sorted(needed_by(self._model, self._formulas) & events.keys())
+
+        def has_its_value(name: str) -> bool:
+            value = events[name].expression if name in events else None
+            return value is not None and units.point(value) == own
+
+        equal = list(filter(has_its_value, needed))
+        # A value that several events have is just a round number.
+        return equal if equal and sum(map(has_its_value, self._names)) == 1 else []
 
     def _is_named_like_it(self, name: str) -> bool:
         pattern = _LIKE_ITS_NAME.format(re.escape(self._name))

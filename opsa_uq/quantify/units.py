@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
+from typing import Any
 
 from opsa_uq.arithmetic import ARITY, point_value
 from opsa_uq.attach.expressions import fold
-from opsa_uq.durations import HOURS_PER_YEAR
+from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, suggestion
 from opsa_uq.model import CcfGroup, Expression
 from opsa_uq.model.walks import parameters_in, parameters_under
@@ -20,7 +21,8 @@ YEARLY = "years-1"
 HOURLY = ("hours-1", "fit")
 _KEEPS_UNIT = ("add", "sub", "min", "max", "mean", "nominal")
 #: The place of the exposure time among the arguments of a failure law.
-_TIME_ARGUMENT = {("exponential", 2): 1, ("Weibull", 4): 3}
+_TIME_ARGUMENT = {("exponential", 2): 1, ("exponential", 4): 3, ("GLM", 4): 3, ("Weibull", 4): 3}
+_HOURS = {"hours": 1.0, "years": HOURS_PER_YEAR}
 
 
 class Units:
@@ -102,10 +104,19 @@ class Units:
         return found
 
     def hours_of_event(self, name: str) -> float | None:
-        if (event := self._model.basic_events.get(name)) and event.hours:
-            return event.hours
-        expression = self.expression_of(name)
-        return self.hours(expression) if expression else None
+        """A study's own time comes before the model's."""
+        event, entry = self._model.basic_events.get(name), self._entries.get(name) or {}
+        if "mission-time" in entry:
+            return hours(entry["mission-time"])
+        now, written = (
+            self.hours(x) if x else None
+            for x in (event and event.expression, self.expression_of(name))
+        )
+        return now or (event and event.hours) or written
+
+    @cached_property
+    def _entries(self) -> dict[str, Mapping[str, Any] | None]:
+        return {x.definition.name: x.entry for x in self._study.subjects if x.entry}
 
     def hours(self, expression: Expression) -> float | None:
         """The longest time over which the expression lets something fail, if it has a time."""
@@ -115,6 +126,11 @@ class Units:
                 times.append(self._study.mission_time)
             elif (at := _TIME_ARGUMENT.get((part.op, len(part.args)))) is not None:
                 times.append(self.point(part.args[at]))
+            elif (
+                part.op == "parameter"
+                and (unit := self._model.parameters[part.name].unit) in _HOURS
+            ):
+                times.append(self.point(part) * _HOURS[unit])
             elif part.op == "mul":
                 rates = [arg for arg in part.args if self.of(arg) in HOURLY]
                 others = math.prod(self.point(arg) for arg in part.args if arg not in rates)

@@ -16,7 +16,7 @@ from opsa_uq_mard.logic import Flags, Leaf, Listing, Logic, Trees
 from opsa_uq_mard.project import Project, some
 from opsa_uq_mard.rules import Formula, Place, RuleSet, Substitution
 from opsa_uq_mard.sequences import Initiator, Sequences
-from opsa_uq_mard.terms import Term, number
+from opsa_uq_mard.terms import PROCEDURES, Term, number
 from opsa_uq_mard.values import ANY_PART, Value, Values
 
 
@@ -167,11 +167,19 @@ class _Translation:
             attributes = {**attributes, "uq-common-cause": value.common_cause}
         if (row := self._values.row(value.name.upper())) and row.calculation == "N":
             attributes = {**attributes, "uq-yearly": "true"}
-        if row and row.calculation in ("2", "3") and row.mission:
-            attributes = {**attributes, "uq-hours": repr(row.mission)}
+        if hours := self._hours(value.name.upper()):
+            attributes = {**attributes, "uq-hours": repr(hours)}
         if parts := self._parts(value.name.upper()):
             attributes = {**attributes, "uq-parts": json.dumps(parts)}
         add_term(self._define("basic-event", value, attributes), term)
+
+    def _hours(self, key: str) -> float:
+        """The longest mission time in the row of an event, or in those of its parts."""
+        row, compound = self._values.row(key), self._project.compounds.get(key)
+        if row and row.calculation == "C" and compound and compound.procedure in PROCEDURES:
+            parts = [self._hours(x) for x in compound.arguments if isinstance(x, str)]
+            return max(parts, default=0.0)
+        return (row.mission or 0.0) if row and row.calculation in ("2", "3", "4", "5") else 0.0
 
     def _parts(self, key: str) -> list[str]:
         """Of the events that a stored value comes from, those that a condition can name."""

@@ -300,3 +300,117 @@ def test_the_hours_allowed_have_the_verdicts_margin_for_sampling(tmp_path):
         assert 0.7 * true < hours < true
     verdicts = [total(model, "a", hours * x, **case)["TOP"].verdict for x in (0.999, 1.02)]
     assert verdicts == ["not-precursor", "undecided"]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("ET", 2, "TA /TC", "STABLE"), ("ET", 3, "TA TC", "CD"), ("EU", 2, "TA", "CD")],
+        [("ET", 2, "TA /TC", "STABLE"), ("ET", 3, "TA TC", "CD"), ("EU", 7, "TA", "STABLE")],
+    ],
+)
+def test_another_tree_does_not_make_a_success_damage(tmp_path, rows):
+    starts, values = {"IE": 0.5, "IE2": 1e-6}, {"A": 0.01, "C": 1e-3}
+    model = project(
+        tmp_path, {"TA": "TA OR A", "TC": "TC OR C"}, *rows, starts=starts, values=values
+    )
+    assert "may be a success" in withheld(total(model, "C"))
+
+
+def test_named_frequencies_are_taken_in_the_first_top_that_holds_any(tmp_path):
+    trees = {"LOSS": "LOSS OR PIPE BOTH / BOTH AND RUNS STANDBY", "SEAL": "SEAL AND X COOLING"}
+    trees["COOLING"] = "COOLING OR RIVER Y"
+    values = {"PIPE": 1e-5, "RUNS": 0.1, "STANDBY": 1e-3, "RIVER": 0.02, "X": 1e-4, "Y": 0.01}
+    model = project(tmp_path, trees, ("ET", 2, "LOSS SEAL"), starts={"IE": 1.0}, values=values)
+    for named in (["PIPE", "RIVER"], ["LOSS", "RIVER"]):
+        assert total(model, initiator="IE", frequency=named)["total"].point == approx(2.98e-6)
+    result = total(model, initiator="IE", frequency=["PIPE", "RUNS"])["total"]
+    assert result.verdict == "undecided" and "name that whole gate" in result["withheld"][0]
+
+
+@pytest.mark.parametrize(("name", "unit"), [("I", ""), ("flag", "years-1")])
+def test_a_frequency_that_stands_twice_clears_nothing(tmp_path, name, unit):
+    body = brute.gates(G=("and", name, "a", "b")) + parameter("f", 0.03, unit)
+    body += brute.events(a=0.01, b=0.01, **{name: '<parameter name="f"/>'})
+    body += tree("T", collect("G") + end("CD"), ["CD"]) + initiator(frequency=0.03)
+    assert "multiplies the one that 'I' already has" in withheld(total(load(tmp_path, body), "a"))
+
+
+def test_a_round_number_is_no_second_frequency(tmp_path):
+    body = brute.gates(G=("and", "a", "b", "c")) + brute.events(a=0.01, b=0.01, c=1e-3)
+    body += tree("T", collect("G") + end("CD"), ["CD"]) + initiator(frequency=0.01)
+    assert total(load(tmp_path, body), initiator="I")["total"].verdict == "not-precursor"
+
+
+@pytest.mark.parametrize("where", ["a compound", "a repairable event", "the data book"])
+def test_a_days_probability_is_known_wherever_its_time_stands(tmp_path, where):
+    run = {"a compound": mard.event("RUN", kind="C"), "the data book": mard.event("RUN", 1e-4)}
+    run["a repairable event"] = mard.event("RUN", kind="5", rate=2e-5, tau=10, mission=24)
+    part = mard.event("PART", kind="3", rate=2e-5, mission=24)
+    model = project(
+        tmp_path,
+        {"IE": "IE OR RUN", "T": "T AND A B"},
+        starts={"IE": None},
+        values={"A": 0.01, "B": 0.02},
+        events=[mard.event("IE", kind="S"), run[where], part],
+        BEC=mard.compound("RUN", "MIN_CUT", "PART, PART") * (where == "a compound"),
+    )
+    if where == "the data book":
+        book = tmp_path / "book.csv"
+        book.write_text("Event,Distribution,Mean,Unit,mission-time\nRUN,Point Value,1e-5,/h,24\n")
+        model = model.with_inputs(book)
+    assert "is computed over 24 h" in withheld(total(model, "A"))
+
+
+@pytest.mark.parametrize("target", ["G", "total"])
+def test_a_flights_time_is_known_by_its_unit(tmp_path, target):
+    pump = f'<mul>{brute.number(1e-4)}<parameter name="t"/></mul>'
+    body = brute.gates(G=("and", "p1", "p2")) + brute.events(p1=pump, p2=pump)
+    body += parameter("t", 1, "hours") + tree("T", collect("G") + end("CD"), ["CD"]) + initiator()
+    assert "--period 1h" in withheld(total(load(tmp_path, body), "p1", "1h", targets=target))
+
+
+def test_a_suspected_common_cause_follows_an_exchange(tmp_path):
+    events = [mard.event("CCF", kind="R"), mard.event("A1", 0.8, "V"), mard.event("A2", 0.2, "V")]
+    model = project(
+        tmp_path,
+        {"T": "T OR BOTH CCF / BOTH AND PA HOT-B"},
+        values={"PA": 1e-3, "HOT-A": 2e-3, "HOT-B": 2e-3},
+        events=events,
+        BER=mard.common_cause("CCF", ["HOT-A", "HOT-B"], ["A1", "A2"], 2),
+        FAY="if PA then DeleteEvent = PA; AddEvent = HOT-A; endif",
+    )
+    result = total(model, "PA", cause="potential-ccf")["total"]
+    assert result["conditional"] == approx(0.05 * (1 - 0.998 * 0.8 * (1 - 4e-4)))
+
+
+@pytest.mark.parametrize(("own", "new"), [(0.05, 0.05), (1, 0.5), (1, 1), (0.01, 0.3)])
+def test_a_degraded_event_is_no_rarer_where_a_tree_sets_it_lower(tmp_path, own, new):
+    step = f'<set-basic-event name="a">{brute.number(1e-3)}</set-basic-event>'
+    body = brute.gates(G=("and", "a", "b")) + brute.events(a=own, b=0.01)
+    body += tree("T", step + collect("G") + end("CD"), ["CD"]) + initiator(frequency=0.03)
+    result = total(load(tmp_path, body), **degraded("a", new))["total"]
+    assert result["conditional"] == approx(0.03 * 0.01 * new)
+
+
+def test_a_computed_event_whose_other_parts_a_tree_sets_clears_nothing(tmp_path):
+    step = f'<set-parameter name="k">{brute.number(0.5)}</set-parameter>'
+    both = '<mul><parameter name="a"/><parameter name="k"/></mul>'
+    body = brute.gates(G=("or", "c", ("and", "a", "rare"))) + brute.parameters(a=0.01, k=1e-4)
+    body += brute.events(a='<parameter name="a"/>', c=both, rare=1e-9)
+    body += tree("T", step + collect("G") + end("CD"), ["CD"]) + initiator(frequency=0.03)
+    assert "'c' is computed from 'a'" in withheld(total(load(tmp_path, body), "a"))
+
+
+def test_a_house_event_that_lowers_a_conditional_probability_clears_nothing(tmp_path):
+    body = brute.gates(G=("and", "a", ("not", "h"))) + brute.events(a=1e-3)
+    body += tree("T", collect("G") + end("CD"), ["CD"]) + initiator(frequency=0.03)
+    model = load(tmp_path, body + '<define-house-event name="h"/>')
+    result = total(model, initiator="I", conditions=[{"event": "h", "state": True}])["total"]
+    assert result.verdict == "undecided" and "h lowers" in result["withheld"][0]
+
+
+def test_an_event_that_is_switched_off_is_named_beside_others(tmp_path):
+    body = brute.gates(TOP=("or", ("and", "a", "never"), ("and", "b", "c")))
+    model = load(tmp_path, body + brute.events(a=0.1, never=0, b=0.1, c=1e-6))
+    assert "'a' is outside" in " ".join(total(model, ["a", "b"], targets="TOP").warnings)

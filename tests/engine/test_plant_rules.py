@@ -81,3 +81,10 @@ def test_a_diesel_that_is_out_cannot_fail_again(plant):
 def test_a_diesel_is_as_lost_by_failing_to_run_as_by_failing_to_start(plant):
     run, start = (increase_under(plant, "IE-LOOPGR", f"EPS-DGN-{x}-DGNA") for x in ("FR", "FS"))
     assert run == approx(start)
+
+
+@pytest.mark.parametrize("event", ["CCW-MDP-TM-1A", "SIS-MDP-TM-01A"])
+def test_maintenance_that_only_rules_out_other_maintenance_is_cleared(plant, event):
+    case = {"targets": "total", "cause": "maintenance", "samples": 100, "explain": False}
+    found = opsa_uq.precursor(plant, event, "72h", **case)["total"]
+    assert (found.verdict, found.point < 0) == ("not-precursor", True)

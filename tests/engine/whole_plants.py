@@ -60,7 +60,7 @@ class WholePlant:
 
         def literal():
             name = pool.pop()
-            return ("not", name) if negations and rng.random() < 0.2 else name
+            return ("not", name) if negations and rng.random() < 0.35 else name
 
         self.gates = {
             "DGA": ("or", "as", "ar"),
@@ -72,7 +72,7 @@ class WholePlant:
         }
         for k in range(3):
             for j in range(3):
-                self.gates[f"G{k}-{j}"] = ("and", literal(), literal())
+                self.gates[f"G{k}-{j}"] = ("and", pool.pop(), literal())
             self.gates[f"G{k}"] = ("or", *(f"G{k}-{j}" for j in range(3)))
         #: The state that the flag of initiator I gives to the house event `oos`, if any.
         self.flag = rng.choice([None, True, False])
