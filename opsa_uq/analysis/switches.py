@@ -20,6 +20,7 @@ import numpy as np
 
 from opsa_uq.analysis.engine import Engine
 from opsa_uq.analysis.evaluate import refuse_if_constant, whole_of
+from opsa_uq.analysis.tolerance import warn_if_too_wide
 from opsa_uq.logic.graph import FALSE, TRUE, Graph
 from opsa_uq.plant.scenario import Leaves, Scenario
 from opsa_uq.program.sensitivity import Addend, Lever, Sensitivity, Slopes
@@ -94,6 +95,10 @@ class Switchboard:
             refuse_if_constant(target.name, self.baseline, dict(zip(whole, points, strict=True)))
         if self.sensitivity.truncated:
             job.warn("the logic is enclosed, so the events' point values are approximate")
+            assert self.enclosed_point.total is not None
+            least, most = self.enclosed_point.total[:, 0].tolist()
+            widening = np.array([(most - least) / (abs(least) + abs(most) or 1)])
+            warn_if_too_wide(job, [f"the normal risk of '{target.name}'"], widening)
 
     def change(self, name: Hashable) -> float:
         """What a change adds to the risk, at the point values."""

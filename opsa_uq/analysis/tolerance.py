@@ -50,6 +50,12 @@ def verdict_hangs(job: Job, band: Band, widening: Array) -> bool:
             or job.side_of(band, threshold + above) == "not-precursor"
         ):
             return True
+        least, most = band.mean()
+        if (
+            threshold - below < least <= threshold < most
+            or least <= threshold < most <= threshold + above
+        ):
+            return True
     return False
 
 

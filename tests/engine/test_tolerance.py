@@ -141,11 +141,20 @@ def test_a_verdict_that_hangs_on_the_enclosure_narrows_it(tmp_path, never_exact)
         assert pump(model, tolerance=0.1, thresholds=threshold)["total"]["verdict"] == verdict
 
 
+def test_so_does_a_verdict_by_the_mean(tmp_path, never_exact):
+    model = Votes().load(tmp_path, default="lognormal", error_factor=3)
+    loose = pump(model, tolerance=0.1, samples=200)["total"].mean
+    found = pump(model, tolerance=0.1, samples=200, thresholds=sum(loose) / 2)["total"].mean
+    assert found.upper - found.lower < (loose.upper - loose.lower) / 2
+
+
 def test_a_tolerance_that_is_out_of_reach_is_said(tmp_path):
     case = Votes()
     found = pump(case.load(tmp_path), node_limit=20)
     assert holds(found["total"]["point_bounds"], case.increase("e0"))
     assert any("tolerance of 1% was not reached" in warning for warning in found.warnings)
+    screened = opsa_uq.screen(case.load(tmp_path), "1y", targets="total", top=0, node_limit=20)
+    assert any("tolerance of 1% was not reached" in warning for warning in screened.warnings)
     assert not re.search(r"point value +\d\.\d{3}", str(found))
 
 
