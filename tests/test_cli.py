@@ -5,6 +5,9 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -12,6 +15,10 @@ from click.testing import CliRunner
 import opsa_uq
 from engine import brute
 from opsa_uq.cli.commands import cli
+from opsa_uq.errors import LimitError
+from opsa_uq.report import files
+from opsa_uq.report.document import _command_line
+from platform_support import arguments_of
 
 COMMAND = [sys.executable, "-m", "opsa_uq"]
 BLANKET = ["--default", "unified", "--error-factor", "5"]
@@ -47,7 +54,7 @@ def test_json_is_all_that_is_printed_and_equals_the_api(model):
 )
 def test_the_recorded_command_reproduces_the_result(model, arguments):
     first = json.loads(run(*arguments.split(), model, *BLANKET, "--json").stdout)
-    again = run(*first["provenance"]["command"].split()[1:], "--json")
+    again = run(*arguments_of(first["provenance"]["command"]), "--json")
     assert json.loads(again.stdout) == first
 
 
@@ -91,6 +98,15 @@ def test_a_limit_exits_with_three_and_debug_shows_where(tmp_path):
     assert "Traceback" in done.stderr
 
 
+def test_the_recorded_command_is_quoted_for_windows(monkeypatch):
+    monkeypatch.setattr("opsa_uq.report.document.sys", SimpleNamespace(platform="win32"))
+    given = {"model": [r"C:\pra\a.xml", "C:\\Unit 1\\", "R&D.xml"], "target": ["A,B", "it's"]}
+    assert _command_line("evaluate", given) == (
+        r'opsa-uq evaluate C:\pra\a.xml "C:\Unit 1\\" "R&D.xml" --target "A,B" --target '
+        '"it\'s"'
+    )
+
+
 def test_an_input_is_never_written_over(model):
     original = model.read_bytes()
     (link := model.with_name("link.xml")).symlink_to(model)
@@ -112,6 +128,89 @@ def test_a_failed_write_leaves_the_old_file(model, monkeypatch):
     assert done.exit_code == 2
     assert report.read_text() == "old"
     assert sorted(path.name for path in model.parent.iterdir()) == ["model.xml", "report.json"]
+
+
+WRITERS = [
+    ("evaluate", ".xlsx"),
+    ("precursor --failed e1 --duration 3d", ".csv"),
+    ("precursor --screen --duration 3d", ".csv"),
+    ("find --text e1", ".json"),
+    ("cutsets", ".csv"),
+    ("importance", ".csv"),
+    ("compare", ".csv"),
+    ("draw", ".json"),
+    ("inputs", ".xlsx"),
+    ("convert", ".xml"),
+]
+
+
+@contextmanager
+def open_in_excel(path):
+    """Only Windows locks an open file. Elsewhere, replacing it is made to fail as it does there."""
+    replace = Path.replace
+
+    def unless_locked(source, target):
+        if target == path.resolve():
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    with path.open("rb"), pytest.MonkeyPatch.context() as patch:
+        if os.name != "nt":
+            patch.setattr(Path, "replace", unless_locked)
+        yield
+
+
+@pytest.mark.parametrize(("command", "ending"), WRITERS)
+def test_a_locked_file_is_refused_before_any_work(model, monkeypatch, command, ending):
+    (report := model.with_name(f"report{ending}")).write_text("old")
+    monkeypatch.setattr(opsa_uq, "load", lambda *_, **__: pytest.fail("the work was begun"))
+    with open_in_excel(report):
+        done = run(*command.split(), model, "-o", model.with_name(f"new{ending}"), "-o", report)
+    assert done.exit_code == 2
+    assert f"{report}: cannot write the file" in done.stderr
+    assert "such as Excel, close it" in done.stderr
+    assert report.read_text() == "old"
+    assert set(model.parent.iterdir()) == {model, report}
+
+
+@pytest.mark.parametrize(("command", "ending"), [WRITERS[0], WRITERS[1], *WRITERS[-2:]])
+def test_a_file_locked_during_the_run_does_not_lose_it(model, monkeypatch, command, ending):
+    arguments = [*command.split(), model, *BLANKET]
+    expected, load = run(*arguments).stdout, opsa_uq.load
+    (report := model.with_name(f"report{ending}")).write_text("old")
+    other = model.with_name(f"other{ending}")
+    with ExitStack() as stack:
+
+        def lock_and_load(*paths, **options):
+            stack.enter_context(open_in_excel(report))
+            return load(*paths, **options)
+
+        monkeypatch.setattr(opsa_uq, "load", lock_and_load)
+        done = run(*arguments, "-o", report, "-o", other)
+    assert (done.exit_code, done.stdout) == (2, expected)
+    assert done.stderr.splitlines()[-1].startswith(f"error: {report}: cannot write the file")
+    assert report.read_text() == "old"
+    assert set(model.parent.iterdir()) == {model, report, other}
+
+
+def test_a_report_that_cannot_be_made_does_not_lose_the_run(model, monkeypatch):
+    def too_large(_document, writer, _registry):
+        raise LimitError(f"too large for {writer.extension}")
+
+    monkeypatch.setattr(files, "rendered", too_large)
+    reports = ["-o", model.with_suffix(".csv"), "-o", model.with_suffix(".xlsx")]
+    done = run("evaluate", model, "--json", *reports)
+    assert (done.exit_code, done.stdout) == (3, run("evaluate", model, "--json").stdout)
+    assert "error: too large for .csv\nerror: too large for .xlsx\n" in done.stderr
+    assert list(model.parent.iterdir()) == [model]
+
+
+def test_an_example_is_completed_while_one_of_its_files_is_open(tmp_path):
+    run("example", "afw", tmp_path)
+    (tmp_path / "study.toml").unlink()
+    with open_in_excel(tmp_path / "data.csv"):
+        assert run("example", "afw", tmp_path).exit_code == 0
+    assert (tmp_path / "study.toml").exists()
 
 
 @pytest.mark.parametrize("command", ["evaluate", "cutsets", "importance", "inputs"])

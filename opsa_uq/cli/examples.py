@@ -31,8 +31,9 @@ def write_example(name: str, folder: Path) -> list[Path]:
                 cause = "this file differs from the example's, and is kept; choose another folder"
                 raise InputError(cause, Location(str(path)))
         for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(path, content, ())
+            if not path.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_whole(path, content, ())
     except OSError as error:
         raise InputError(f"cannot write there: {error.strerror}", Location(str(folder))) from None
     return list(contents)

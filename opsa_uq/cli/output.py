@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from opsa_uq.api.model import Model, converted, input_files
 from opsa_uq.api.results import Results
 from opsa_uq.cli.options import LOADING
 from opsa_uq.cli.running import in_background, say
+from opsa_uq.errors import InputError, LimitError
 from opsa_uq.hooks.registry import installed
 from opsa_uq.report import files, render
 from opsa_uq.report.tables import parts_of
@@ -32,6 +34,16 @@ def deliver(
     # Reading needs it too, since a frequency may exceed 1.
     loading["frequency"] = arguments.pop("frequency", ())
 
+    # Once there is a result, a file that fails costs neither it nor the other files.
+    failures: list[InputError | LimitError] = []
+
+    @contextmanager
+    def attempt() -> Iterator[None]:
+        try:
+            yield
+        except (InputError, LimitError) as error:
+            failures.append(error)
+
     def work() -> tuple[Model, Results, dict[Path, bytes], list[str]]:
         registry = installed()
         reports = [path for path in outputs if path.suffix.lower() not in conversions]
@@ -39,6 +51,7 @@ def deliver(
         schedule = [arguments["schedule"]] if arguments.get("schedule") else []
         for path in outputs:
             files.check_destination(path, [*paths, *loading["uncertainty"], *schedule])
+            files.check_writable(path)
         if any(writer.explains for writer in writers.values()) and "drivers" in arguments:
             arguments["explain"] = arguments["explain"] or command == "evaluate"
             if arguments["drivers"] is None:
@@ -47,19 +60,35 @@ def deliver(
         for path in outputs:
             files.check_destination(path, input_files(model))
         results = analyse(model, **arguments)
-        contents = {p: files.rendered(results.to_dict(), w, registry) for p, w in writers.items()}
-        warnings = results.warnings
-        for path in set(outputs) - set(reports):
-            contents[path], lost = converted(model, path)
-            warnings += lost
+        contents, warnings = {}, results.warnings
+        for path in dict.fromkeys(outputs):
+            with attempt():
+                if path in writers:
+                    contents[path] = files.rendered(results.to_dict(), writers[path], registry)
+                else:
+                    contents[path], lost = converted(model, path)
+                    warnings += lost
         return model, results, contents, warnings
 
     model, results, contents, warnings = in_background(work)
     for path, content in contents.items():
-        files.write_whole(path, content, input_files(model))
-        say("wrote", str(path))
+        with attempt():
+            files.write_whole(path, content, input_files(model))
+            say("wrote", str(path))
     for warning in dict.fromkeys(warnings):
         say("warning", warning)
+    try:
+        _print(command, model, results, as_json)
+        sys.stdout.flush()
+    finally:
+        # Last, where it is seen, and even if nobody reads the result to its end.
+        if failures:
+            for failure in failures[:-1]:
+                say("error", str(failure))
+            raise failures[-1]
+
+
+def _print(command: str, model: Model, results: Results, as_json: bool) -> None:
     if as_json:
         print(results.to_json())
     elif command == "check":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
+import re
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -102,7 +103,15 @@ def _command_line(command: str, given: Mapping[str, Any]) -> str | None:
                 words.append(flag if item else f"--no-{flag[2:]}")
             else:
                 words += [str(item)] if name == "model" else [flag, str(item)]
-    return shlex.join(words)
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Its Command Prompt knows no single quotes. PowerShell takes double ones too."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are special only before a double quote.
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def _as_option(condition: Mapping[str, Any]) -> tuple[str, str | None]:

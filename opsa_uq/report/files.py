@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,26 +25,54 @@ def check_destination(path: Path, inputs: Iterable[str]) -> None:
         raise InputError("this is one of the inputs, and is never written over", where)
 
 
+def check_writable(path: Path) -> None:
+    """Tries what writing will need, and changes nothing, so that no run is made in vain."""
+    if _is_stream(path):
+        return
+    with _draft_beside(path) as (draft, target):
+        draft.touch(exist_ok=False)
+        if target.exists():
+            os.close(os.open(target, os.O_WRONLY))
+            # Windows refuses this, as it would the replacing, while any program has the file open.
+            target.replace(target)
+
+
 def write_whole(path: Path, content: bytes, inputs: Iterable[str]) -> None:
     check_destination(path, inputs)
-    target = path.resolve()
-    draft = target.with_name(f".{os.urandom(8).hex()}.part")
-    try:
-        if target.exists() and not target.is_file():
-            # A device or a pipe can be written, but must not be replaced.
+    with _draft_beside(path) as (draft, target):
+        if _is_stream(path):
             target.write_bytes(content)
             return
         with draft.open("xb") as stream:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
+        # Windows has only the read-only mark, with which a draft could not be removed again.
+        if target.exists() and os.name == "posix":
             shutil.copymode(target, draft)
         draft.replace(target)
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or a pipe can be written, but must not be replaced."""
+    return path.exists() and not path.is_file()
+
+
+@contextmanager
+def _draft_beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """A name for a draft, which is gone afterwards, and the file that it is to replace."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        yield draft, target
     except OSError as error:
-        raise InputError(f"cannot write the file: {error.strerror}", Location(str(path))) from None
+        cause = f"cannot write the file: {error.strerror}"
+        if isinstance(error, PermissionError) and target.exists():
+            cause += "; if it is open in another program, such as Excel, close it there"
+        raise InputError(cause, Location(str(path))) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def writer_for(path: Path, command: str, registry: Registry) -> Writer:

@@ -2,7 +2,6 @@
 
 import json
 import random
-import shlex
 
 import pytest
 from click.testing import CliRunner
@@ -15,6 +14,7 @@ from engine.test_laws import DAMAGE, ask
 from engine.whole_plants import WholePlant
 from opsa_uq import InputError
 from opsa_uq.cli.commands import cli
+from platform_support import arguments_of
 
 VALUES = {"A-FS": 0.1, "A-FR": 0.05, "B-FS": 0.2, "TANK": 0.01}
 LABELS = {"A-FS": "Diesel A fails to start", "A-FR": "Diesel A fails to run", "TANK": "Dieseltank"}
@@ -247,6 +247,6 @@ def test_the_recorded_command_repeats_the_question(model):
     found = opsa_uq.precursor(
         model, "A-FS", "1d..2d", set={"TANK": 0.02}, scale={"B-FS": "2..3"}, unrecoverable="A-FS"
     ).to_dict()
-    again = run(*shlex.split(found["provenance"]["command"])[1:])
+    again = run(*arguments_of(found["provenance"]["command"]))
     assert again["results"] == found["results"]
     assert {x["name"] for x in found["inputs"]} == {"@duration", "B-FS@factor1"}
