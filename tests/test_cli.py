@@ -18,7 +18,7 @@ from opsa_uq.cli.commands import cli
 from opsa_uq.errors import LimitError
 from opsa_uq.report import files
 from opsa_uq.report.document import _command_line
-from platform_support import arguments_of
+from platform_support import arguments_of, symlink_or_skip
 
 COMMAND = [sys.executable, "-m", "opsa_uq"]
 BLANKET = ["--default", "unified", "--error-factor", "5"]
@@ -107,9 +107,10 @@ def test_the_recorded_command_is_quoted_for_windows(monkeypatch):
     )
 
 
-def test_an_input_is_never_written_over(model):
+@pytest.mark.parametrize("make_link", [symlink_or_skip, Path.hardlink_to])
+def test_an_input_is_never_written_over(model, make_link):
     original = model.read_bytes()
-    (link := model.with_name("link.xml")).symlink_to(model)
+    make_link(link := model.with_name("link.xml"), model)
     for arguments in (("convert", model, "-o", link), ("evaluate", model.parent, "-o", model)):
         done = run(*arguments)
         assert done.exit_code == 2

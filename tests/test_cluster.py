@@ -53,7 +53,8 @@ def test_a_worker_killed_midway(cluster, model):
     def kill_one(stage, done, total):
         if stage == "Sampling" and done == 3:
             killed.append((next(iter(cluster.workers.values())).pid, total))
-            os.kill(killed[0][0], signal.SIGKILL)
+            # Windows has no SIGKILL, and there SIGTERM kills at once.
+            os.kill(killed[0][0], getattr(signal, "SIGKILL", signal.SIGTERM))
 
     token = runtime.progress.set(kill_one)
     try:

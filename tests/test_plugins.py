@@ -49,7 +49,7 @@ def install(tmp_path, monkeypatch):
         record.mkdir(parents=True)
         (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
         (record / "entry_points.txt").write_text(f"[opsa_uq]\n{name} = {module}\n")
-        (site / f"{module}.py").write_text(source)
+        (site / f"{module}.py").write_text(source, "utf-8")
         modules.append(module)
         monkeypatch.syspath_prepend(site)
 
@@ -60,21 +60,21 @@ def install(tmp_path, monkeypatch):
 
 @pytest.fixture
 def kit(install):
-    project = tomllib.loads((KIT / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((KIT / "pyproject.toml").read_text("utf-8"))["project"]
     ((name, module),) = project["entry-points"]["opsa_uq"].items()
-    install(name, module, (KIT / f"{module}.py").read_text())
+    install(name, module, (KIT / f"{module}.py").read_text("utf-8"))
     return importlib.import_module(module)
 
 
 @pytest.mark.parametrize("hook", HOOKS)
 def test_every_hook_is_documented_and_has_a_built_in_user(hook):
     assert getattr(specifications, hook).__doc__
-    assert f"`{hook}`" in (ROOT / "docs" / "plugins.md").read_text()
+    assert f"`{hook}`" in (ROOT / "docs" / "plugins.md").read_text("utf-8")
     assert getattr(installed(), hook.removeprefix("opsa_uq_")).names()
 
 
 def test_every_public_name_is_documented():
-    page = (ROOT / "docs" / "plugins.md").read_text()
+    page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
     assert [name for name in plugin.__all__ if not re.search(rf"`@?{name}\b", page)] == []
 
 
@@ -85,7 +85,7 @@ def test_every_attribute_that_a_reader_can_emit_is_documented():
 
 def test_every_built_in_kind_and_key_is_documented():
     pages = "".join(
-        (ROOT / "docs" / f"{p}.md").read_text() for p in ("representations", "evidence")
+        (ROOT / "docs" / f"{p}.md").read_text("utf-8") for p in ("representations", "evidence")
     )
     owners = {info.name for info in installed().plugins if info.distribution == "opsa-uq"}
     kinds = [kind for kind in installed().kinds if installed().kinds.owner(kind.name) in owners]

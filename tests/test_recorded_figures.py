@@ -6,7 +6,9 @@ pages. Never write it again with a later version: list what moved, and why, in `
 
 import gzip
 import json
+import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -35,12 +37,17 @@ def figures(value, path=""):
         step = 1 if len(value) <= LONGEST_WHOLE_LIST else len(value) // POINTS_OF_A_CURVE
         for at in range(0, len(value), step):
             yield from figures(value[at], f"{path}.{at}")
-    elif not (isinstance(value, str) and " " in value):
+    elif not isinstance(value, str):
         yield path, value
+    elif " " not in value:
+        yield path, value.replace(os.sep, "/")
 
 
-def is_same(new, old):
-    return new == (pytest.approx(old, rel=1e-9, abs=0) if isinstance(old, float) else old)
+def is_same(path, new, old):
+    # The record is Linux's. A standard error is made of differences between close values, which
+    # magnify the last digits that another system's mathematical library rounds differently.
+    share = 1e-7 if sys.platform != "linux" and ".standard_error." in path else 1e-9
+    return new == (pytest.approx(old, rel=share, abs=0) if isinstance(old, float) else old)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +65,7 @@ def test_no_digit_has_moved_unmeant(command, monkeypatch):
     moved = [
         f"{path}: {old} is now {today.get(path, 'missing')}"
         for path, old in RECORDED[command].items()
-        if not is_same(today.get(path, "missing"), old)
+        if not is_same(path, today.get(path, "missing"), old)
         and not any(re.search(pattern, f"{command}: {path}") for pattern in MOVED)
     ]
     assert not moved, "\n".join(moved)

@@ -20,7 +20,9 @@ FIRST, SECOND = "format-1", "release-5f3189e"
 COMMANDS = {
     (release, words[-1]): " ".join(words[:-2])
     for release in (FIRST, SECOND)
-    for words in map(str.split, (FIXTURES / release / "commands.txt").read_text().splitlines())
+    for words in map(
+        str.split, (FIXTURES / release / "commands.txt").read_text("utf-8").splitlines()
+    )
     if words[-1].endswith(".json")
 }
 CONVERTED_PLANT = "precursor plant-converted.xml --target total --sequences CD"
@@ -106,7 +108,7 @@ def test_study_files_give_the_stored_results_with_every_key(release, name):
 @pytest.mark.parametrize(("release", "name"), COMMANDS)
 def test_stored_results_fit_the_schema_and_can_be_written(name, tmp_path):
     jsonschema = pytest.importorskip("jsonschema")
-    schema = json.loads((FIXTURES.parents[1] / "schemas" / "result.schema.json").read_text())
+    schema = json.loads((FIXTURES.parents[1] / "schemas" / "result.schema.json").read_text("utf-8"))
     document = stored(name)
     jsonschema.validate(document, schema)
     writers = [w for w in installed().writers if w.extension in (".csv", ".xml", ".html")]

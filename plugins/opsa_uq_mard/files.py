@@ -190,11 +190,12 @@ def _locate(folder: Path, parts: Sequence[str]) -> Path | None:
     for start in range(len(parts)):
         path = folder
         for part in parts[start:]:
-            inside = sorted(path.iterdir()) if path.is_dir() else []
-            same = [entry for entry in inside if entry.name.upper() == part.upper()]
+            # Names, since Windows compares paths without regard to letter case.
+            inside = sorted(entry.name for entry in path.iterdir()) if path.is_dir() else []
+            same = [name for name in inside if name.upper() == part.upper()]
             if not same:
                 break
-            path = path / part if path / part in same else same[0]
+            path /= part if part in same else same[0]
         else:
             return path if path.is_file() else None
     return None

@@ -68,7 +68,7 @@ def union(*probabilities):
     [("beta(2,38)", beta(2, 38)), ("beta(1,1)", {"kind": "uniform", "lower": 0, "upper": 1})],
 )
 def test_guarros_splits_and_their_posteriors(system, shared_data, case, prior):
-    cases = json.loads((shared_data / "published-cases.json").read_text())
+    cases = json.loads((shared_data / "published-cases.json").read_text("utf-8"))
     (known,) = (c["recomputed"] for c in cases if c["id"] == f"guarro.topdown.{case}")
     model = system(PAIR, study(prior))
     assert shapes(model) == {name: pytest.approx(known[name], rel=1e-6) for name in ("C1", "C2")}
@@ -249,7 +249,7 @@ def test_a_converted_file_gives_the_same_results(system, tmp_path, prior, shared
     )
     convert(model, tmp_path / "whole.xml")
     again = opsa_uq.load(tmp_path / "whole.xml")
-    assert "uq-prior" in (tmp_path / "whole.xml").read_text()
+    assert "uq-prior" in (tmp_path / "whole.xml").read_text("utf-8")
     first, second = (opsa_uq.evaluate(m, samples=500).to_dict()["results"] for m in (model, again))
     assert first == second
     assert inputs(again)["C"]["point"] == 0.003

@@ -61,7 +61,7 @@ def test_guarros_means(system, process, mean):
 
 @pytest.mark.parametrize("process", PROCESSES)
 def test_guarros_quantiles(system, shared_data, process):
-    cases = json.loads((shared_data / "published-cases.json").read_text())
+    cases = json.loads((shared_data / "published-cases.json").read_text("utf-8"))
     (known,) = (c["recomputed"] for c in cases if c["id"] == f"guarro.process{process}")
     result = opsa_uq.evaluate(system(PAIR, PROCESSES[process]), samples=100_000)["TOP"]
     expected = [known[key] for key in ("q05", "median", "q95")]

@@ -15,7 +15,7 @@ from opsa_uq.sources.mef_attributes import attributes_for
 
 
 def validator(name):
-    return Draft202012Validator(json.loads((resources.folder("schemas") / name).read_text()))
+    return Draft202012Validator(json.loads((resources.folder("schemas") / name).read_text("utf-8")))
 
 
 STUDY = validator("study.schema.json")

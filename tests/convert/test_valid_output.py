@@ -128,7 +128,7 @@ def test_scram_gives_the_same_for_what_was_written_out(tmp_path, scram, name, ta
 def test_an_edited_copy_is_refused(tmp_path):
     path = tmp_path / "out.xml"
     opsa_uq.convert(opsa_uq.load(write(tmp_path, COPIED)), path)
-    path.write_text(path.read_text().replace('<gate name="F.G"/>', ""))
+    path.write_text(path.read_text("utf-8").replace('<gate name="F.G"/>', ""), "utf-8")
     with pytest.raises(opsa_uq.InputError, match="must follow its original"):
         opsa_uq.load(path)
 

@@ -14,7 +14,7 @@ ANY = (*COHERENT, "and", "xor", "nand", "nor", "iff", "imply", "cardinality")
 
 def load(tmp_path, body, uncertainty=None, **options):
     path = tmp_path / "model.xml"
-    path.write_text(f"<opsa-mef>\n{body}\n</opsa-mef>")
+    path.write_text(f"<opsa-mef>\n{body}\n</opsa-mef>", "utf-8")
     return opsa_uq.load(path, uncertainty, **options)
 
 

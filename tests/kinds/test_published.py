@@ -10,7 +10,9 @@ from kinds.support import bounds, build, entry, midpoints
 
 @pytest.fixture(scope="module")
 def cases(shared_data):
-    return {c["id"]: c for c in json.loads((shared_data / "published-cases.json").read_text())}
+    return {
+        c["id"]: c for c in json.loads((shared_data / "published-cases.json").read_text("utf-8"))
+    }
 
 
 def triangle(stated, **keys):

@@ -4,6 +4,7 @@ import pytest
 
 from mef_support import basic, events, gate, load, read, show, write
 from opsa_uq.errors import InputError, LimitError
+from platform_support import symlink_or_skip
 
 TOP = gate("TOP", f"<or>{events('A B')}</or>")
 XI = "xmlns:xi='http://www.w3.org/2001/XInclude'"
@@ -35,15 +36,15 @@ def test_a_fragment_is_included_anywhere(tmp_path):
     assert (show(source.model.gates["G"].formula), source.warnings) == ("and(A B)", ())
 
 
-def test_an_include_outside_needs_permission(tmp_path):
-    write(tmp_path, basic("A"), "shared/data.xml")
-    model = write(tmp_path, "<include file='../shared/data.xml'/>", "plant/model.xml")
-    (tmp_path / "plant" / "link.xml").symlink_to(tmp_path / "shared" / "data.xml")
-    linked = write(tmp_path, "<include file='link.xml'/>", "plant/linked.xml")
-    for path in (model, linked):
-        with pytest.raises(InputError, match="outside the model's folders"):
-            read(path)
-        assert list(read(path, include_dirs=[tmp_path / "shared"]).model.basic_events) == ["A"]
+@pytest.mark.parametrize("name", ["../shared/data.xml", "link.xml"])
+def test_an_include_outside_needs_permission(tmp_path, name):
+    data = write(tmp_path, basic("A"), "shared/data.xml")
+    model = write(tmp_path, f"<include file='{name}'/>", "plant/model.xml")
+    if name == "link.xml":
+        symlink_or_skip(model.with_name(name), data)
+    with pytest.raises(InputError, match="outside the model's folders"):
+        read(model)
+    assert list(read(model, include_dirs=[data.parent]).model.basic_events) == ["A"]
 
 
 @pytest.mark.parametrize(

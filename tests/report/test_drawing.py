@@ -32,7 +32,7 @@ def test_each_gate_has_its_own_bounds():
     assert list(found["G"]["mean"].values()) == pytest.approx([0.05 + 0.5 * b for b in (0.1, 0.3)])
     assert (found["H"]["negated"], found["H"]["state"]) == (True, False)
     assert re.search(r"\n  G +at least 2 +0.15 +0.1 to 0.2\n", repr(results))
-    schema = json.loads((folder("schemas") / "result.schema.json").read_text())
+    schema = json.loads((folder("schemas") / "result.schema.json").read_text("utf-8"))
     jsonschema.validate(results.to_dict(), schema)
 
 

@@ -11,7 +11,7 @@ from mef_support import basic, events, gate, write
 from opsa_uq.cli.commands import cli
 
 ROOT = Path(__file__).parents[2]
-SCHEMA = json.loads((ROOT / "schemas/result.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "schemas/result.schema.json").read_text("utf-8"))
 
 
 def objects(node):
@@ -97,5 +97,5 @@ def test_malformed_bounds_are_invalid(document, mean):
 
 
 def test_every_key_is_in_the_manual():
-    page = (ROOT / "docs/results.md").read_text()
+    page = (ROOT / "docs/results.md").read_text("utf-8")
     assert DESCRIBED - set(re.findall(r"`(\w+)`", page)) == set()

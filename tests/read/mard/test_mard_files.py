@@ -7,6 +7,7 @@ import opsa_uq
 from mard_support import blocks, event, events, export, flag_sets, points, sequences, warned
 from mef_support import basic, gate, read, write
 from opsa_uq.errors import InputError, LimitError
+from platform_support import symlink_or_skip
 
 FILES = {
     "FTL": blocks({"T": "T OR A B", "U": "U AND A C"}),
@@ -105,7 +106,7 @@ def test_an_index_names_only_files_below_it(tmp_path):
     index.write_text("* list\n..\\other\\demo.FTL\n")
     with pytest.raises(InputError, match=r"MARD:2: there is no file"):
         opsa_uq.load(index)
-    (index.parent / "other").symlink_to(tmp_path / "other")
+    symlink_or_skip(index.parent / "other", tmp_path / "other")
     with pytest.raises(InputError, match=r"MARD:2: .* lies outside"):
         opsa_uq.load(index)
 
