@@ -45,20 +45,26 @@ def _everything(model: Model) -> Iterator[Named]:
     yield from (Named(name, "end-state", label) for name, label in states.items())
 
 
+def _plain(text: str) -> str:
+    return " ".join(_WORD.findall(text.casefold()))
+
+
 def search(model: Model, text: str) -> list[Named]:
-    """Those that have every word, in any letter case and even as part of a longer one."""
-    wanted = _WORD.findall(text.casefold())
+    """Those that have every word, in any letter case and even as part of a longer one.
+
+    Punctuation counts as a space, and "pump-a" wants those two side by side.
+    """
+    wanted = [word for word in map(_plain, text.split()) if word]
     ranked = []
     for thing in _everything(model):
-        name, description = thing.name.casefold(), thing.description.casefold()
-        if wanted and all(word in name or word in description for word in wanted):
-            words = _WORD.findall(f"{name} {description}")
+        words = f" {_plain(thing.name)} | {_plain(thing.description)} "
+        if wanted and all(word in words for word in wanted):
             rank = (
-                name != text.strip().casefold(),
-                -sum(word in words for word in wanted),
-                -sum(any(x.startswith(word) for x in words) for word in wanted),
+                thing.name.casefold() != text.strip().casefold(),
+                -sum(f" {word} " in words for word in wanted),
+                -sum(f" {word}" in words for word in wanted),
                 thing.kind == "gate",
-                len(words),
+                words.count(" "),
             )
             ranked.append((rank, thing))
     return [thing for _, thing in sorted(ranked, key=lambda item: item[0])]
@@ -69,7 +75,7 @@ def hint(name: str, model: Model, known: Collection[str]) -> str:
     words = _WORD.findall(name.casefold())
     found = [
         f"'{x.name}' ({x.description})"
-        for x in search(model, name)
+        for x in search(model, " ".join(words))
         if x.name in known and any(word not in x.name.casefold() for word in words)
     ]
     if not found or any(name.casefold() == other.casefold() for other in known):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
@@ -58,6 +59,7 @@ def read_schedule(path: Path, warn: Callable[[str], None]) -> Schedule:
     lines = list(_lines(path, read_table(path, warn), warn))
     if not lines:
         raise InputError("the schedule has no row under its headings", Location(str(path)))
+    _refuse_thousands(lines)
     cells = {
         (at, key): (line.cells[key], line.where)
         for at, line in enumerate(lines)
@@ -78,6 +80,18 @@ def read_schedule(path: Path, warn: Callable[[str], None]) -> Schedule:
         warn(f"{where}: an end with no time of day, such as '{text}', is 00:00 as that day begins")
     found = [_record(x, times[at, "start"], times.get((at, "end"))) for at, x in enumerate(lines)]
     return Schedule(found, origin)
+
+
+def _refuse_thousands(lines: Sequence[_Line]) -> None:
+    """Where decimals are marked by a comma, "1.200" may be twelve hundred."""
+    keys = (*_TIMES, *_NUMBERS)
+    cells = [(x.cells[key], x.where) for x in lines for key in keys if key in x.cells]
+    numbers = [(text, where) for text, where in cells if not is_date(text)]
+    if any(re.search(r"\d,\d", text) for text, _ in numbers):
+        for text, where in numbers:
+            if re.match(r"[1-9]\d{0,2}\.\d{3}(?!\d)", text):
+                cause = f"the point in '{text}' may mark thousands, as other numbers have a comma"
+                raise InputError(f"{cause}; write them all in one way", where)
 
 
 def _lines(path: Path, rows: Sequence[Row], warn: Callable[[str], None]) -> Iterator[_Line]:
@@ -154,7 +168,8 @@ def _cells(row: Row, columns: dict[str, list[int]], where: Location) -> dict[str
         elif cells and key in _TIMES and (unit := look_of(cells[0]).suffix.strip()):
             cells.append(unit)
         if cells:
-            found[key] = " ".join(" ".join(cells).split()) if key != "event" else str(cells[0])
+            plain = " ".join(unicodedata.normalize("NFKC", " ".join(cells)).split())
+            found[key] = str(cells[0]) if key == "event" else plain
     for key in ("event", "start"):
         if key not in found:
             raise InputError(f"this row has no {key}", where)
@@ -184,7 +199,7 @@ def _record(line: _Line, start: float, end: float | None) -> Record:
     if "duration" not in keys:
         raise InputError("this row has neither an end nor a duration", where)
     if "cause" in cells:
-        keys["cause"] = re.sub(r"[\s_]+", "-", cells["cause"])
+        keys["cause"] = re.sub(r"[\s_]+", "-", cells["cause"].rstrip("."))
     for key in cells.keys() & _NUMBERS:
         is_number = re.fullmatch(_AMOUNT, cells[key].lower())
         keys[key] = _number(cells[key], where) if is_number else cells[key]

@@ -87,6 +87,7 @@ def test_a_workbooks_dates_and_times_are_read(tmp_path):
         ("A-FS,0,,", "neither an end nor a duration"),
         ("A-FS,0,,3 m", "not a length of time"),
         ("A-FS,0,,1,5", "more cells"),
+        ('A-FS,"0,5",,1.200', "may mark thousands"),
         (",0,,8h", "no event"),
         ("A-FX,0,,8h", "did you mean"),
     ],

@@ -95,6 +95,7 @@ def test_find_ranks_whole_words_first(model, tmp_path):
     ]
     assert opsa_uq.find(model, "a").to_dict()["results"][0]["kind"] == "gate"
     assert "Diesel A fails to run" in repr(opsa_uq.find(model, "run"))
+    assert list(opsa_uq.find(model, "diesel-a")) == ["A-FS", "A-FR"]
     assert "Nothing" in repr(opsa_uq.find(model, "turbine"))
     with pytest.raises(InputError, match=r"did you mean 'A-FR' \(Diesel A fails to run\)"):
         opsa_uq.precursor(model, "diesel run", 1)
