@@ -256,3 +256,42 @@ def test_an_unrecoverable_failure_is_as_if_its_recovery_had_failed(tmp_path, for
     halves[0]["recoverable"] = False
     apart = [ask(model, half).point for half in halves]
     assert ask(model, *halves).point == approx(sum(apart), abs=1e-13)
+
+
+def test_an_initiator_in_a_fault_tree_is_scaled_as_a_frequency(tmp_path):
+    logic = brute.gates(TOP=("or", ("and", "I", "A"), ("and", "J", "A", "B")))
+    model = brute.load(tmp_path, logic + brute.events(I=0.5, J=0.1, A=0.01, B=0.2))
+    found = year(model, scale={"I": 1.5, "B": 2}, frequency=["I", "J"])
+    assert found.point == approx(0.25 * 0.01 + 0.1 * 0.01 * 0.2)
+    assert year(model, scale={"I": 4}, frequency=["I", "J"]).point == approx(1.5 * 0.01)
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"events": ["A", "B"], "dependence": "correlation", "correlation": 0.3},
+        {"events": ["A", "C"], "dependence": "unknown"},
+        {"gate": "TOP", "dependence": "opposite"},
+    ],
+)
+def test_a_new_value_keeps_its_stated_dependence(tmp_path, stated):
+    model = small(tmp_path, {"objective": [stated]})
+    edited = model.with_inputs({"A": 0.2})
+    normal, new = (opsa_uq.evaluate(x)["TOP"].mean for x in (model, edited))
+    found = year(model, scale={"A": 2}).mean
+    assert found.lower <= min(new.lower - normal.lower, new.upper - normal.upper) + 1e-12
+    assert new.lower - normal.upper - 1e-12 <= found.lower <= found.upper
+    assert found.upper <= new.upper - normal.lower + 1e-12
+    case = {"failed": "B", "cause": "potential-ccf"}
+    expected = year(edited, **case)["conditional"]
+    assert year(model, scale={"A": 2}, **case)["conditional"] == approx(expected)
+
+
+def test_other_analyses_take_a_new_value(tmp_path):
+    model = small(tmp_path, {"A": {"kind": "possibility", "support": [0.05, 0.2], "core": 0.1}})
+    case = {"duration": "1y", "scale": {"A": 2}, "samples": 100}
+    expected = year(model, readings=True, drivers=1, explain=True, **case).point
+    for options in ({"epistemic": "perfect"}, {"transforms": True}):
+        assert next(iter(opsa_uq.compare(model, **case, **options).values())).point == approx(
+            expected
+        )
