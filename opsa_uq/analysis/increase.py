@@ -131,7 +131,8 @@ class Changed:
             weights = [product.weight for product in merged(self._graph, after)]
             ceiling = terms.total(terms.apply("max", x, terms.constant(0)) for x in weights)
             conditional = terms.apply("min", terms.apply("ratio", conditional, chance), ceiling)
-        if under_gate or failures != TRUE:
+        # A stated dependence does not tell how an event at two probabilities depends on itself.
+        if under_gate or failures != TRUE or self.scenario.revalued.probabilities:
             return Change(conditional, baseline, terms.apply("sub", conditional, baseline))
         increase = dependence.risk(after, before)
         if after is self.after and self._only_adds():

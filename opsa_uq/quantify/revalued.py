@@ -138,10 +138,12 @@ class Revalued:
     def _pairs(self, reach: Reach) -> Iterator[tuple[int, int]]:
         """Each variable with its probability in `numbers`, once for each scope that has it."""
         reading, numbers = self._reading, self.numbers
+        # In a fault tree these weigh the logic, so they may pass 1.
+        weights = set() if reading.model.event_trees else reading.initiating
         for scope in list(reading.scopes):
             twin = scope.within(numbers)
             for name, copy, literal in scope.events():
-                if name in reach.events:
+                if name in reach.events and name not in weights:
                     yield from self._matched(name, literal, twin.event(name, copy))
             for group, copy, causes in scope.groups():
                 if group.name in reach.groups:

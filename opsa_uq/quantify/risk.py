@@ -76,7 +76,7 @@ class Quantifier:
         self.notes = self.reading.notes
         self.happened, self.units = happened, Units(study, frequencies)
         self._frequencies = frequencies
-        if self.reading.above_one:
+        if self.reading.above_one or any(x.new_value for x in study.conditions):
             gates = map(Reference, self.units.stated & self.model.gates.keys())
             self.reading.initiating = set(self.units.stated_events) - events_in(self.model, gates)
         #: The graph's nodes under a happened initiator whose probability divides some weight.

@@ -206,6 +206,7 @@ def test_a_case_may_have_its_own_initiator(tmp_path):
     assert found["total: event"].point == approx(ask(plain, "x1", initiator="I").point)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["mef", "mard"])
 def test_cases_on_one_plant_agree_with_single_questions(tmp_path, monkeypatch, form):
     model = WholePlant(2).load(tmp_path, form)

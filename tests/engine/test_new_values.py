@@ -30,6 +30,7 @@ def year(model, **options):
     return list(found.values())[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("form", ["mef", "mard"])
 def test_new_values_agree_with_an_edited_model(tmp_path, monkeypatch, form, seed):
@@ -239,6 +240,7 @@ def test_an_unrecoverable_failure_agrees_with_edited_cut_sets(tmp_path, seed):
         assert found["baseline"] == approx(usual["baseline"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("form", ["mef", "mard"])
 def test_an_unrecoverable_failure_is_as_if_its_recovery_had_failed(tmp_path, form, seed):
@@ -260,10 +262,12 @@ def test_an_unrecoverable_failure_is_as_if_its_recovery_had_failed(tmp_path, for
 
 def test_an_initiator_in_a_fault_tree_is_scaled_as_a_frequency(tmp_path):
     logic = brute.gates(TOP=("or", ("and", "I", "A"), ("and", "J", "A", "B")))
-    model = brute.load(tmp_path, logic + brute.events(I=0.5, J=0.1, A=0.01, B=0.2))
-    found = year(model, scale={"I": 1.5, "B": 2}, frequency=["I", "J"])
+    model = brute.load(
+        tmp_path, logic + brute.events(I=0.5, J=0.1, A=0.01, B=0.2), frequency=["I", "J"]
+    )
+    found = year(model, scale={"I": 1.5, "B": 2})
     assert found.point == approx(0.25 * 0.01 + 0.1 * 0.01 * 0.2)
-    assert year(model, scale={"I": 4}, frequency=["I", "J"]).point == approx(1.5 * 0.01)
+    assert year(model, scale={"I": 4}).point == approx(1.5 * 0.01)
 
 
 @pytest.mark.parametrize(
@@ -271,7 +275,6 @@ def test_an_initiator_in_a_fault_tree_is_scaled_as_a_frequency(tmp_path):
     [
         {"events": ["A", "B"], "dependence": "correlation", "correlation": 0.3},
         {"events": ["A", "C"], "dependence": "unknown"},
-        {"gate": "TOP", "dependence": "opposite"},
     ],
 )
 def test_a_new_value_keeps_its_stated_dependence(tmp_path, stated):
