@@ -194,6 +194,32 @@ def test_a_file_locked_during_the_run_does_not_lose_it(model, monkeypatch, comma
     assert set(model.parent.iterdir()) == {model, report, other}
 
 
+def test_a_report_is_replaced_once_it_is_closed(model):
+    (report := model.with_name("report.json")).write_text("old")
+    with open_in_excel(report):
+        assert run("evaluate", model, "-o", report).exit_code == 2
+    assert run("evaluate", model, "-o", report).exit_code == 0
+    assert json.loads(report.read_bytes())["command"] == "evaluate"
+
+
+def test_a_drive_that_goes_away_during_the_run_does_not_lose_it(model, monkeypatch):
+    expected, evaluate = run("evaluate", model).stdout, opsa_uq.evaluate
+
+    def unreachable(_path):
+        raise OSError(5, "Input/output error")
+
+    def evaluate_and_disconnect(*given, **options):
+        results = evaluate(*given, **options)
+        monkeypatch.setattr(Path, "is_dir", unreachable)
+        return results
+
+    monkeypatch.setattr(opsa_uq, "evaluate", evaluate_and_disconnect)
+    done = run("evaluate", model, "-o", model.with_name("report.json"))
+    monkeypatch.undo()
+    assert (done.exit_code, done.stdout) == (2, expected)
+    assert "report.json: cannot write the file: Input/output error" in done.stderr
+
+
 def test_a_report_that_cannot_be_made_does_not_lose_the_run(model, monkeypatch):
     def too_large(_document, writer, _registry):
         raise LimitError(f"too large for {writer.extension}")

@@ -17,12 +17,13 @@ from opsa_uq.hooks.registry import Registry
 
 def check_destination(path: Path, inputs: Iterable[str]) -> None:
     where = Location(str(path))
-    if path.is_dir():
-        raise InputError("this is a folder, where a file is to be written", where)
-    if not path.parent.is_dir():
-        raise InputError(f"there is no folder '{path.parent}' to write into", where)
-    if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
-        raise InputError("this is one of the inputs, and is never written over", where)
+    with _faults_of(path):
+        if path.is_dir():
+            raise InputError("this is a folder, where a file is to be written", where)
+        if not path.parent.is_dir():
+            raise InputError(f"there is no folder '{path.parent}' to write into", where)
+        if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+            raise InputError("this is one of the inputs, and is never written over", where)
 
 
 def check_writable(path: Path) -> None:
@@ -61,18 +62,25 @@ def _is_stream(path: Path) -> bool:
 @contextmanager
 def _draft_beside(path: Path) -> Iterator[tuple[Path, Path]]:
     """A name for a draft, which is gone afterwards, and the file that it is to replace."""
-    target = path.resolve()
-    draft = target.with_name(f".{os.urandom(8).hex()}.part")
+    with _faults_of(path):
+        target = path.resolve()
+        draft = target.with_name(f".{os.urandom(8).hex()}.part")
+        try:
+            yield draft, target
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def _faults_of(path: Path) -> Iterator[None]:
     try:
-        yield draft, target
+        yield
     except OSError as error:
         cause = f"cannot write the file: {error.strerror}"
-        if isinstance(error, PermissionError) and target.exists():
+        if isinstance(error, PermissionError) and os.path.lexists(path):
             cause += "; if it is open in another program, such as Excel, close it there"
         raise InputError(cause, Location(str(path))) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def writer_for(path: Path, command: str, registry: Registry) -> Writer:
