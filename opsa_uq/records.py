@@ -183,7 +183,7 @@ class Changed(Struct, kw_only=True):
     """One condition, at the point values. Times are in hours."""
 
     name: str
-    kind: Literal["failed", "degraded", "set", "scaled", "house", "happened"]
+    kind: Literal["failed", "degraded", "set", "scaled", "house", "happened", "conditional"]
     #: probability, frequency, rate or value. A house event's is state, with 1 for true.
     quantity: str
     #: None where the model has no one number for it.

@@ -31,9 +31,10 @@ def changes_of(engine: Engine, outage: Outage, used: Collection[str]) -> list[Ch
     drafts = []
     for condition in dict.fromkeys(outage.conditions):
         together = next((held for held in spans if condition in held), (condition,))
-        drafts.append(
-            structs.replace(account.of(condition, together), **_window(outage, condition))
-        )
+        draft = structs.replace(account.of(condition, together), **_window(outage, condition))
+        if outage.pair and condition.event == outage.pair.switch:
+            draft.kind, draft.normal, draft.new = "conditional", None, None
+        drafts.append(draft)
     if outage.initiator:
         drafts.insert(0, account.of_initiator(outage.initiator))
     return account.evaluated(drafts)

@@ -15,6 +15,7 @@ from opsa_uq.analysis.increase import Change, changed
 from opsa_uq.analysis.job import Job
 from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError, LimitError
+from opsa_uq.model.pair import Pair
 from opsa_uq.quantify.scope import input_term
 from opsa_uq.quantify.targets import Target
 from opsa_uq.study import Condition
@@ -69,6 +70,8 @@ class Outage:
     assurance: float = 0.95
     #: An initiating event that happened.
     initiator: str | None = None
+    #: The two models, where a second one gives the risk during the condition.
+    pair: Pair | None = None
 
     def timed(self, condition: Condition) -> Condition:
         """The condition with its own duration, or else the analysis's."""

@@ -98,13 +98,16 @@ def _judged(
     idle = not outage.initiator and all(a.band and a.band.mean() == (0, 0) for a in answers)
     changed = list(dict.fromkeys(condition.event for condition in outage.conditions))
     unseen = []
-    if idle and any(question.sees(outage.conditions) for question in questions):
+    if idle and outage.pair:
+        unseen.append(f"'{outage.pair.switch}' has the baseline's risk, and may lack the change")
+    elif idle and any(question.sees(outage.conditions) for question in questions):
         job.warn(f"no target changes with {', '.join(changed)}")
     elif idle:
         unseen.append(outside(changed))
     reading = engine.quantifier.reading
-    is_one_of_several = len(changed) > 1 or outage.initiator
-    for condition in () if idle else outage.conditions:
+    is_one_of_several = (len(changed) > 1 or outage.initiator) and not outage.pair
+    switch = outage.pair.switch if outage.pair else None
+    for condition in () if idle else (x for x in outage.conditions if x.event != switch):
         if not any(question.holds(condition) for question in questions):
             job.warn(
                 f"'{condition.event}' is not in the logic of any target, so it changes nothing"

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 ROUNDING = 1e-12
 # With more failures than this, they are only left out one at a time.
 _EVERY_SUBSET = 8
+# A condition may rule out some cut sets. Past this share of the threshold, that is a doubt.
+_LOST_SHARE = 0.1
 
 
 def lowers(events: Sequence[str], target: str) -> str:
@@ -56,7 +58,11 @@ class Question:
         self._model, self._reading = engine.job.study.model, engine.quantifier.reading
         options = self.job.options
         asked = Asked(
-            outage.period, outage.is_period_stated, bool(options.targets), bool(options.sequences)
+            outage.period,
+            outage.is_period_stated,
+            bool(options.targets),
+            bool(options.sequences),
+            outage.pair,
         )
         self.basis = Basis(engine.quantifier, target, asked)
         self.outcome = outcome_of(self._model, target, "damage" if target.filtered else UNSET)
@@ -85,8 +91,9 @@ class Question:
     def doubts(self, outage: Outage) -> list[str]:
         brief = {x.event for x in outage.conditions if outage.is_brief(x.event)}
         found = list(self.basis.doubts)
+        switch = outage.pair.switch if outage.pair else None
         for span in outage.spans():
-            found += self._gaps.of(span.conditions, brief)
+            found += self._gaps.of([x for x in span.conditions if x.event != switch], brief)
         if self._engine.quantifier.rules.by_states:
             found.append("the logic is too large for the rules to be exact, so the risk may be low")
         return list(dict.fromkeys(found))
@@ -152,6 +159,15 @@ class Question:
 
         `increase` is the most that the whole can be at the point values.
         """
+        if outage.pair:
+            if increase < -ROUNDING * baseline * outage.hours / outage.period:
+                yield (
+                    f"'{self.target.name}' is lower in '{outage.pair.switch}' than in the "
+                    "baseline, so the two may be swapped, or the second may lack cut sets"
+                )
+            elif self.basis.names & self._model.cut_set_lists:
+                yield from self._lost_cut_sets(outage.pair.switch, outage.hours / outage.period)
+            return
         spans = outage.spans()
         increases = self._increases(spans) if len(spans) > 1 else [increase]
         for span, own in zip(spans, increases, strict=True):
@@ -171,6 +187,22 @@ class Question:
             is_hidden = fell or len(span.conditions) > 1 or outage.initiator
             if failures and is_hidden and (lowering := self._lowering(span.conditions)):
                 yield lowers(lowering, self.target.name)
+
+    def _lost_cut_sets(self, switch: str, share: float) -> Iterator[str]:
+        """A conditional list that has only the affected cut sets hides part of the increase."""
+        engine, graph = self._engine, self._engine.terms.graph
+        before, after = (engine.quantifier.products(self.target, x) for x in ({}, {switch: True}))
+        only_before = [
+            old._replace(literals=(*old.literals, graph.all_of(new.literals) ^ 1))
+            for old, new in zip(before, after, strict=True)
+        ]
+        threshold = self.job.options.thresholds[0]
+        program = engine.compile([summed(engine.terms, only_before)], scale=threshold / share)
+        if (lost := share * float(program.point()[0])) > _LOST_SHARE * threshold:
+            yield (
+                f"'{switch}' lacks cut sets of the baseline's '{self.target.name}', which would "
+                f"add {lost:.2g} to the increase; it must hold all the risk during the condition"
+            )
 
     def _increases(self, spans: Sequence[Span]) -> list[float]:
         engine = self._engine

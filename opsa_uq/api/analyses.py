@@ -15,7 +15,7 @@ from opsa_uq.analysis.options import choice, listed, number, whole_number
 from opsa_uq.analysis.stated import is_far_from_stated
 from opsa_uq.api.arguments import with_plain_arguments
 from opsa_uq.api.limits import naming_the_gate
-from opsa_uq.api.model import Model, PathName, averaged, results_of, transformed
+from opsa_uq.api.model import Knowledge, Model, PathName, averaged, beside, results_of, transformed
 from opsa_uq.api.requests import AnalysisOptions, LogicOptions, Request
 from opsa_uq.api.results import Results
 from opsa_uq.choices import CAUSES
@@ -174,6 +174,7 @@ def precursor(
     unrecoverable: str | Sequence[str] | None = None,
     schedule: PathName | None = None,
     initiator: str | None = None,
+    conditional: Model | Knowledge | Sequence[Knowledge] | None = None,
     assurance: float | None = None,
     readings: bool = False,
     explain: bool = True,
@@ -206,6 +207,9 @@ def precursor(
         A CSV file or workbook of conditions and their times.
     initiator
         An initiating event that happened. The result is then a conditional probability.
+    conditional
+        A second model or list of cut sets, or its files, which gives the risk during the
+        condition. Events of one name are one input.
     readings
         Add what lognormal inputs would conclude.
     explain, drivers
@@ -230,6 +234,8 @@ def precursor(
     from opsa_uq.analysis.readings import add_readings
     from opsa_uq.api.outages import Happening
 
+    if conditional is not None and isinstance(model, Model):
+        model = beside(model, conditional)
     happening = Happening(
         failed=failed, conditions=conditions, set=set, scale=scale, unrecoverable=unrecoverable,
         schedule=schedule, initiator=initiator, cause=cause, duration=duration,

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 PathName = str | PathLike[str]
 Knowledge = PathName | Mapping[str, Any]
+_OWN_TO_EACH = ("model", "uncertainty", "skip_extra_rows", "include_dirs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,20 +132,21 @@ def load(
     ----------
     The Open-PSA Model Exchange Format, version 2.0d: https://open-psa.github.io/mef/
     """
-    chosen = {
-        "model": _several(paths),
-        "uncertainty": _several(uncertainty),
-        "default": default,
-        "error_factor": error_factor,
-        "mission_time": mission_time,
-        "relax": relax,
-        "transform": transform,
-        "histogram": histogram,
-        "ccf_testing": ccf_testing,
-        "include_dirs": _several(include_dirs),
-        "skip_extra_rows": skip_extra_rows or None,
-        "frequency": _several(frequency),
-    }
+    return loaded(
+        paths, uncertainty, default=default, error_factor=error_factor, mission_time=mission_time,
+        relax=relax, transform=transform, histogram=histogram, ccf_testing=ccf_testing,
+        include_dirs=include_dirs, skip_extra_rows=skip_extra_rows, frequency=frequency,
+        cache=cache,
+    )  # fmt: skip
+
+
+def loaded(
+    paths: Any, uncertainty: Any, cache: bool = True, conditional: Any = None, **options: Any
+) -> Model:
+    """As `load`. With `conditional`, the uncertainty may name what only that model has."""
+    chosen = {"model": _several(paths), "uncertainty": _several(uncertainty), **options}
+    chosen |= {name: _several(options.get(name)) for name in ("include_dirs", "frequency")}
+    chosen["skip_extra_rows"] = options.get("skip_extra_rows") or None
     # Samples stay arrays, so that the record of the run does not list them.
     chosen |= {name: plain_value(x) for name, x in chosen.items() if name != "uncertainty"}
     given: dict[str, Any] = {
@@ -152,7 +154,53 @@ def load(
     }
     store = Store(on_disk=cache)
     source = _read(given, store)
+    if conditional:
+        return _with_files(source, given, store, _several(conditional))
     return Model(source, _attached(source, given), given, store)
+
+
+def beside(baseline: Model, conditional: Any) -> Model:
+    """The baseline joined to the model of a condition, with one uncertainty for the two."""
+    from opsa_uq.model.pair import same
+
+    given, store = baseline._given, baseline._store
+    if not isinstance(conditional, Model):
+        return _with_files(baseline._source, given, store, _several(conditional))
+    for name, value in conditional._given.items():
+        if name not in _OWN_TO_EACH and not same(value, given.get(name)):
+            raise InputError(f"the two models were loaded with different `{name}`")
+    ours, theirs = (x._given.get("uncertainty", ()) for x in (baseline, conditional))
+    if added := [x for x in theirs if not any(same(x, other) for other in ours)]:
+        given = {**given, "uncertainty": [*added, *ours]}
+    both = _joined(baseline._source, conditional._source, conditional._given["model"], given, store)
+    subjects = {(x.type, x.definition.name): x for x in both._study.subjects}
+    # What only the baseline states holds for both. Nothing else may be lost or added.
+    stated = [x for x in baseline._study.subjects if x.entry or x.expression]
+    for x in (*stated, *(x for x in conditional._study.subjects if x.entry and added)):
+        now = subjects[x.type, x.definition.name]
+        if not same((x.entry, x.group), (now.entry, now.group)):
+            raise InputError(
+                f"the two models were loaded with different entries for '{x.name}', which is one "
+                "input; give its value during the condition with `set`"
+            )
+    return both
+
+
+def _with_files(source: Source, given: Mapping[str, Any], store: Store, paths: list[Any]) -> Model:
+    return _joined(source, _read({**given, "model": paths}, store), paths, given, store)
+
+
+def _joined(
+    first: Source, second: Source, paths: list[Any], given: Mapping[str, Any], store: Store
+) -> Model:
+    from opsa_uq.model.pair import joined
+
+    name = " + ".join(Path(x).absolute().name for x in paths if isinstance(x, str))
+    model, pair = joined(first.model, second.model, name or "conditional")
+    warnings, files = (*first.warnings, *second.warnings), {**first.files, **second.files}
+    both = Source(model, warnings, files, (), first.histogram, pair)
+    given = {**given, "conditional": paths}
+    return Model(both, _attached(both, given), given, store)
 
 
 def _read(given: Mapping[str, Any], store: Store | None) -> Source:
@@ -172,6 +220,8 @@ def _read(given: Mapping[str, Any], store: Store | None) -> Source:
 def _attached(source: Source, given: Mapping[str, Any]) -> Study:
     names = ("default", "error_factor", "mission_time", "relax", "transform", "skip_extra_rows")
     options = {name: given[name] for name in names if name in given}
+    if source.pair:
+        options["sides"] = source.pair.baseline, source.pair.conditional
     attachment = Attachment(source.model, given.get("uncertainty", ()), installed(), **options)
     if priors := attachment.priors():
         from opsa_uq.allocate import allocate

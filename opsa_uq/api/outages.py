@@ -16,6 +16,7 @@ from opsa_uq.analysis.options import choice, listed
 from opsa_uq.analysis.outage import Outage
 from opsa_uq.analysis.rule_choice import refuse_constraints
 from opsa_uq.attach.conditions import add_conditions, with_duration
+from opsa_uq.attach.second_model import with_second_model
 from opsa_uq.choices import CAUSES
 from opsa_uq.errors import InputError, Location
 from opsa_uq.hooks.registry import installed
@@ -76,6 +77,11 @@ class Happening:
         initiator = case.initiator if case and case.initiator else self.initiator
         _check_initiator(job, initiator, where)
         study = self._with_conditions(job.study, case)
+        if timing.pair:
+            if initiator or self.schedule:
+                option = "--initiator" if initiator else "--schedule"
+                raise InputError(f"{option} does not go with --conditional", where)
+            study = with_second_model(study, timing.pair, installed())
         model = study.model
         changes = [c for c in study.conditions if c.event in model.basic_events or not c.is_failure]
         happened = {c.event for c in study.conditions if c not in changes} | ({initiator} - {None})

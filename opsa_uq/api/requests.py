@@ -133,6 +133,7 @@ class Request:
         outage = Outage(
             conditions=(),
             duration=duration,
+            pair=self.model._source.pair,
             period=HOURS_PER_YEAR if period is None else hours(period, "period"),
             is_period_stated=period is not None,
             assurance=0.95 if assurance is None else number(assurance, "the assurance", 0.5, 1),

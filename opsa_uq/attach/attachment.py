@@ -15,7 +15,7 @@ from opsa_uq.attach.assignment import Assignment
 from opsa_uq.attach.defaults import Default
 from opsa_uq.attach.entry_matching import Matcher
 from opsa_uq.attach.entry_to_input import Builder
-from opsa_uq.attach.frequencies import with_initiators
+from opsa_uq.attach.frequencies import initiators_among
 from opsa_uq.attach.relaxing import relaxed
 from opsa_uq.attach.study_tables import add_tables, stated_priors
 from opsa_uq.attach.subjects import Survey
@@ -62,7 +62,9 @@ class Attachment:
         relax: str | None = None,
         transform: str | None = None,
         skip_extra_rows: bool = False,
+        sides: Sequence[Model] = (),
     ) -> None:
+        """`sides` are the two models that `model` joins, if it does."""
         self._skip_extra_rows = skip_extra_rows
         self.model, self._registry = model, registry
         self._notices = Notices()
@@ -86,15 +88,18 @@ class Attachment:
             if not survey.has_mission_time():
                 self._notices.warn("--mission-time has no effect, as the model does not use it")
         if not model.event_trees:
-            self._find_initiators()
+            self._find_initiators(sides or [model])
 
-    def _find_initiators(self) -> None:
+    def _find_initiators(self, sides: Sequence[Model]) -> None:
         """In a list or a fault tree, a data book's units may say which events are initiators."""
         matcher = Matcher(self._survey, self._registry, Notices(), True, self._mission_time)
         names = [name for source in self._read for name in matcher.frequencies(source)]
-        model = with_initiators(self.model, names) if names else self.model
-        if model is not self.model:
-            self.model, self._survey = model, Survey(model)
+        # What is an initiator in one of two models is one in both.
+        if found := [name for side in sides for name in initiators_among(side, names)]:
+            events = self.model.basic_events
+            marked = {name: replace(events[name], is_initiator=True) for name in found}
+            self.model = replace(self.model, basic_events={**events, **marked})
+            self._survey = Survey(self.model)
 
     def priors(self) -> list[SystemPrior]:
         return stated_priors(self.model, self._read, Builder(self._registry, Notices()))

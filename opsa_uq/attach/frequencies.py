@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import cache
 
 from opsa_uq.model import Formula, Model, Reference
@@ -25,20 +24,19 @@ def is_above_one(record: Record) -> bool:
     )
 
 
-def with_initiators(model: Model, names: Collection[str]) -> Model:
-    """These events become initiators, if every cut set above any of them has exactly one.
+def initiators_among(model: Model, names: Collection[str]) -> list[str]:
+    """These events are initiators, if every cut set above any of them has exactly one.
 
     Otherwise a yearly unit may as well mean the probability of failing within a year.
     """
-    starts = {*names, *(name for name, x in model.basic_events.items() if x.is_initiator)}
+    if not (own := [name for name in names if name in model.basic_events]):
+        return []
+    starts = {*own, *(name for name, x in model.basic_events.items() if x.is_initiator)}
     try:
         counts = _counts(model, starts)
     except RecursionError:
-        return model
-    if any(most and (least, most) != (1, 1) for least, most in counts.values()):
-        return model
-    marked = {name: replace(model.basic_events[name], is_initiator=True) for name in names}
-    return replace(model, basic_events={**model.basic_events, **marked})
+        return []
+    return [] if any(most and (least, most) != (1, 1) for least, most in counts.values()) else own
 
 
 def _counts(model: Model, starts: Collection[str]) -> Mapping[str, tuple[int, int]]:

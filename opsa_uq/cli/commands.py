@@ -78,6 +78,13 @@ def evaluate(**arguments: Any) -> None:
     "precursor plant.xml -u study.toml --failed AFW-TDP-FS --duration 72h",
     options.model,
     options.outage,
+    click.option(
+        "--conditional",
+        multiple=True,
+        metavar="MODEL",
+        help="A second model or list of cut sets, which gives the risk during the condition. "
+        "Repeat it for a model in several files.",
+    ),
     click.option("--screen", is_flag=True, help="Fail each event in turn, and rank them."),
     click.option(
         "--top",
@@ -100,7 +107,7 @@ def precursor(screen: bool, **arguments: Any) -> None:
     """Bound the risk increase while events are failed, and give a verdict."""
     unfit = (
         "failed", "unrecoverable", "degraded", "house", "set", "scale", "schedule", "initiator",
-        "readings", "explain", "drivers",
+        "conditional", "readings", "explain", "drivers",
     )  # fmt: skip
     for name in unfit if screen else ("top",):
         value = arguments.pop(name)

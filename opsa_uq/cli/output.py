@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import opsa_uq
-from opsa_uq.api.model import Model, converted, input_files
+from opsa_uq.api.model import Model, converted, input_files, loaded
 from opsa_uq.api.results import Results
 from opsa_uq.cli.options import LOADING
 from opsa_uq.cli.running import in_background, say
@@ -33,6 +33,7 @@ def deliver(
     loading = {name: arguments.pop(name) for name in LOADING}
     # Reading needs it too, since a frequency may exceed 1.
     loading["frequency"] = arguments.pop("frequency", ())
+    conditional = arguments.pop("conditional", ())
 
     # Once there is a result, a file that fails costs neither it nor the other files.
     failures: list[InputError | LimitError] = []
@@ -50,13 +51,18 @@ def deliver(
         writers = {path: files.writer_for(path, command, registry) for path in reports}
         schedule = [arguments["schedule"]] if arguments.get("schedule") else []
         for path in outputs:
-            files.check_destination(path, [*paths, *loading["uncertainty"], *schedule])
+            files.check_destination(
+                path, [*paths, *conditional, *loading["uncertainty"], *schedule]
+            )
             files.check_writable(path)
         if any(writer.explains for writer in writers.values()) and "drivers" in arguments:
             arguments["explain"] = arguments["explain"] or command == "evaluate"
             if arguments["drivers"] is None:
                 arguments["drivers"] = _DRIVERS_IN_REPORTS
-        model = opsa_uq.load(paths, **loading)
+        if conditional:
+            model = loaded(paths, conditional=conditional, **loading)
+        else:
+            model = opsa_uq.load(paths, **loading)
         for path in outputs:
             files.check_destination(path, input_files(model))
         results = analyse(model, **arguments)

@@ -15,6 +15,7 @@ from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
 from opsa_uq.model import Formula, Initiator, Reference
 from opsa_uq.model.ccf import causes
+from opsa_uq.model.pair import Pair
 from opsa_uq.model.walks import events_in, needed_by, references
 from opsa_uq.notices import listing
 from opsa_uq.plant.outcomes import Outcomes
@@ -36,6 +37,7 @@ class Asked(NamedTuple):
     is_period_stated: bool
     is_target_stated: bool
     are_sequences_stated: bool
+    pair: Pair | None = None
 
 
 class Basis:
@@ -54,6 +56,8 @@ class Basis:
             formulas.add(Reference(target.subject))
         #: The gates and events in the target's logic.
         self.names = events_in(self._model, formulas)
+        if asked.pair:
+            self._refuse_unlike_sides(asked.pair, formulas)
         self.premises: list[Premise] = []
         #: Why the true increase may be larger, so that nothing can be cleared.
         self.doubts: list[str] = []
@@ -276,13 +280,42 @@ class Basis:
             for hourly in found[:1]
         ]
 
-    def _settle_completeness(self) -> None:
-        for name in sorted(self.names & self._model.cut_set_lists)[:1]:
-            doubt = (
-                f"'{name}' is a list of cut sets, and a failure may raise those that the list left "
-                "out; use the model's logic"
+    def _refuse_unlike_sides(self, pair: Pair, formulas: Collection[Formula | Reference]) -> None:
+        target, units, yearly = self._target, self._units, {}
+        for side, model in (("baseline", pair.baseline), ("conditional", pair.conditional)):
+            if target.kind == "gate" and target.subject not in model.gates:
+                raise InputError(f"the {side} model has no gate '{target.name}'")
+            events = sorted(events_in(model, formulas) & self._model.basic_events.keys())
+            yearly[side] = [x for x in events if x in units.stated or units.of_event(x) == YEARLY]
+        with_one = [side for side, events in yearly.items() if events]
+        if target.kind == "gate" and len(with_one) == 1:
+            raise InputError(
+                f"only the {with_one[0]} model has a yearly frequency, '{yearly[with_one[0]][0]}', "
+                "so the two risks are not in one unit; every cut set of both needs its initiator"
             )
-            self._premise("logic", f"The list '{name}' holds every cut set.", "model", [doubt])
+
+    def _settle_completeness(self) -> None:
+        pair, lists = self._asked.pair, sorted(self.names & self._model.cut_set_lists)
+        if pair:
+            statement = (
+                f"The risk during the condition is that of '{pair.switch}', in the baseline's "
+                "unit. Events of one name are one input."
+            )
+            self._premise("condition", statement, "stated", [])
+        # The same cut sets with other values have not been solved again for the condition.
+        if pair and lists and not pair.gates.isdisjoint(self.names):
+            statement = (
+                "The cut sets were solved for each case, and their truncation left out nothing "
+                "that matters at the threshold. What it left out is in no bound."
+            )
+            self._premise("logic", statement, "stated", [])
+        elif lists:
+            doubt = (
+                f"'{lists[0]}' is a list of cut sets, and a failure may raise those that the list "
+                "left out; use the model's logic, or give --conditional a list solved for the "
+                "condition"
+            )
+            self._premise("logic", f"The list '{lists[0]}' holds every cut set.", "model", [doubt])
         if lacking := self._model.doubts:
             self._premise("logic", "What was read is the whole model.", "model", lacking)
 

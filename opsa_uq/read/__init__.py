@@ -16,6 +16,7 @@ from opsa_uq.store import WORTH_KEEPING, Store
 
 if TYPE_CHECKING:
     from opsa_uq.hooks.registry import Registry
+    from opsa_uq.model.pair import Pair
     from opsa_uq.read.files import Selection
     from opsa_uq.read.nodes import Node
 
@@ -35,6 +36,8 @@ class Source:
     documents: tuple[Node, ...] = field(repr=False)
     #: How histograms were read.
     histogram: str = "standard"
+    #: The two models that `model` joins, under `--conditional`.
+    pair: Pair | None = None
 
 
 class _Options(NamedTuple):

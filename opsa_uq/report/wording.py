@@ -10,7 +10,7 @@ from opsa_uq.report.parts import Table, chance, table_of
 from opsa_uq.report.sentences import Record, figure, percent
 
 _NAMED_CHANGES = 3
-_KINDS = {"house": "switched", "happened": "has happened"}
+_KINDS = {"house": "switched", "happened": "has happened", "conditional": "gives the risk"}
 _RELATIONS = {
     "common-cause": "follows, by common cause",
     "computed": "follows, being computed from it",
