@@ -52,7 +52,7 @@ def small_trees(bench: Bench) -> None:
 
 def plant_verdict(bench: Bench) -> None:
     ours, release = bench.ours("precursor", bench.plant, *PUMP, *UNIFIED), bench.release_verdict
-    new, old = _bounds(ours.result), _bounds(release.result)
+    new, old = bounds_of(ours.result), bounds_of(release.result)
     widths = {name: (new[name][1] - new[name][0]) / (old[name][1] - old[name][0]) for name in old}
     rows = [[name, *(f"{x:.4g}" for x in (*old[name], *new[name])), widths[name]] for name in old]
     columns = ["figure", "release, lower", "upper", "opsa-uq, lower", "upper", "ratio of widths"]
@@ -63,7 +63,7 @@ def plant_verdict(bench: Bench) -> None:
     bench.goal(f"{what}, width over the release's", max(widths.values()), at_most=1, run=ours)
 
 
-def _bounds(record: Any) -> dict[str, tuple[float, float]]:
+def bounds_of(record: Any) -> dict[str, tuple[float, float]]:
     figures = {"mean": record["mean"], **{f"{x['level']:.0%}": x for x in record["quantiles"]}}
     return {name: (float(x["lower"]), float(x["upper"])) for name, x in figures.items()}
 

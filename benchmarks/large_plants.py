@@ -10,9 +10,8 @@ import csv
 import sys
 from typing import Any
 
-from timing import PUMP, Bench, table, timed
+from timing import Bench, table, timed
 
-_YARDSTICK_RELEASE = "5f3189e"
 _MOST_MEGABYTES = 4096
 _STANDARD_ERRORS = 4
 _TOTAL = ("--target", "total", "--duration", "1y", "--error-factor", 3, "--no-cache")
@@ -23,8 +22,7 @@ def large_plants(bench: Bench) -> None:
     source = bench.data.parent / "large-plants"
     with (source / "expected.csv").open(encoding="utf-8") as file:
         plants = list(csv.DictReader(file))
-    release = Bench(bench.data, bench.folder, _YARDSTICK_RELEASE).release
-    yardstick = release("precursor", *bench.mard, *PUMP).seconds
+    yardstick = bench.yardstick.seconds
     rows = []
     for plant in plants:
         name, model = plant["plant"], bench.folder / f"{plant['plant']}.xml"
@@ -32,7 +30,7 @@ def large_plants(bench: Bench) -> None:
         model.write_bytes(made.output)
         failure = "precursor", model, *_TOTAL, "--failed", plant["failed"]
         run = bench.ours(*failure, *_LOGNORMAL)
-        what = f"Explained verdict on `{name}`, time over {_YARDSTICK_RELEASE}'s pump verdict"
+        what = f"Explained verdict on `{name}`, in yardsticks"
         limits = {"at_most": float(plant["time"]), "megabytes": _MOST_MEGABYTES}
         bench.goal(what, run.seconds / yardstick, run=run, **limits)
         for key, column in (("point", "increase"), ("baseline", "baseline")):
@@ -51,10 +49,10 @@ def large_plants(bench: Bench) -> None:
             }
             for options, arguments in others.items():
                 run = bench.ours(*arguments)
-                what = f"`{options}` on `{name}`, time over that pump verdict"
+                what = f"`{options}` on `{name}`, in yardsticks"
                 bench.goal(what, run.seconds / yardstick, megabytes=_MOST_MEGABYTES, run=run)
     columns = ["plant", "value", "lower", "upper", "reference", "its standard error"]
-    table(f"Large plants, where the pump verdict takes {yardstick:.1f} s", columns, rows)
+    table(f"Large plants, where the yardstick is {yardstick:.1f} s", columns, rows)
 
 
 def _bounds(record: Any, key: str) -> tuple[float, float]:

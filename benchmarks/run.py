@@ -1,4 +1,4 @@
-"""Measures opsa-uq against its first release and against SCRAM. Use an otherwise idle machine.
+"""Measures opsa-uq against its releases and against SCRAM. Use an otherwise idle machine.
 
 DATA holds `aralia/`, `large-ccf/`, `generic-pwr/` and `generic-pwr-mard/`. The exit status is 1 if
 a goal is missed.
@@ -13,12 +13,18 @@ from pathlib import Path
 
 from against_release import first_run, mard_verdict, no_slower, plant_verdict, small_trees
 from against_scram import aralia, large_ccf, plant, sampling, scale
+from daily_use import next_screening, questions, widths
 from large_plants import large_plants
 from screening import screening
 from strong import strong
 from timing import Bench, table
 
+# The first are set against the second release, and those from `first_run` against the first.
 GOALS = [
+    questions,
+    widths,
+    large_plants,
+    next_screening,
     first_run,
     small_trees,
     large_ccf,
@@ -26,7 +32,6 @@ GOALS = [
     mard_verdict,
     strong,
     screening,
-    large_plants,
     no_slower,
 ]
 TABLES = [sampling, plant, aralia, scale]

@@ -1,10 +1,11 @@
-"""Times whole processes of opsa-uq, of its first release and of SCRAM, and prints Markdown."""
+"""Times whole processes of opsa-uq, of its releases and of SCRAM, and prints Markdown."""
 
 from __future__ import annotations
 
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-RELEASE = "9874461"
+FIRST_RELEASE, SECOND_RELEASE = "9874461", "5f3189e"
 UNIFIED = ("--default", "unified", "--error-factor", 5)
 PUMP = ("--target", "total", "--failed", "AFW-TDP-FS-TDP", "--duration", "72h")
 _AFW = CHECKOUT / "examples" / "afw"
@@ -79,7 +80,7 @@ def fastest(*commands: Callable[[], Run], rounds: int = 3) -> list[Run]:
 class Bench:
     """The data, a folder to work in, and the goals measured so far."""
 
-    def __init__(self, data: Path, folder: Path, commit: str = RELEASE) -> None:
+    def __init__(self, data: Path, folder: Path, commit: str = FIRST_RELEASE) -> None:
         self.data, self.folder, self._commit = data.resolve(), folder.resolve(), commit
         self.mard = [self.data / "generic-pwr-mard" / name for name in ("G-PWR.zip", "G-PWR.CSI")]
         self.goals: list[list[object]] = []
@@ -98,8 +99,22 @@ class Bench:
     def release_verdict(self) -> Run:
         return self.release("precursor", self.plant, *PUMP, *UNIFIED)
 
-    def ours(self, *arguments: object, **options: Any) -> Run:
-        return self._run({"NUMBA_CACHE_DIR": str(self.folder / "kernels")}, arguments, **options)
+    @cached_property
+    def second(self) -> Bench:
+        """One whose `release` is the second."""
+        return Bench(self.data, self.folder, SECOND_RELEASE)
+
+    @cached_property
+    def yardstick(self) -> Run:
+        """The second release's explained verdict on the pump, from the SAPHIRE project."""
+        return self.second.release("precursor", *self.mard, *PUMP)
+
+    def ours(self, *arguments: object, later: bool = False, **options: Any) -> Run:
+        """Only a `later` question finds what the runs before it have kept of their models."""
+        store = self.folder / "store"
+        settings = {"NUMBA_CACHE_DIR": self.folder / "kernels", "OPSA_UQ_CACHE_DIR": store}
+        named = {name: str(folder) for name, folder in settings.items()}
+        return self._run(named, arguments, emptied=None if later else store, **options)
 
     def release(self, *arguments: object, **options: Any) -> Run:
         return self._run(self._release_settings, arguments, **options)
@@ -129,14 +144,21 @@ class Bench:
         status: int = 0,
         first: bool = False,
         as_json: bool = True,
+        emptied: Path | None = None,
     ) -> Run:
         """A `first` run finds no kernels stored. Any other is repeated if it had to compile."""
         command = (*_COMMAND, *arguments, *["--json"] * as_json)
+
+        def once(kernels: Mapping[str, str] = {}) -> Run:
+            if emptied:
+                shutil.rmtree(emptied, ignore_errors=True)
+            return timed(*command, status=status, settings={**settings, **kernels})
+
         if first:
             with tempfile.TemporaryDirectory() as empty:
-                return timed(*command, settings={**settings, "NUMBA_CACHE_DIR": empty})
-        run = timed(*command, status=status, settings=settings)
-        return timed(*command, status=status, settings=settings) if run.compiled else run
+                return once({"NUMBA_CACHE_DIR": empty})
+        run = once()
+        return once() if run.compiled else run
 
     @cached_property
     def _release_settings(self) -> dict[str, str]:
