@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from opsa_uq.attach.assignment import follows_model
 from opsa_uq.attach.entry_matching import glob_matches
 from opsa_uq.attach.entry_to_input import Builder
+from opsa_uq.attach.expressions import fold
 from opsa_uq.attach.plugin_checks import check_point
+from opsa_uq.attach.point_values import PointValues
 from opsa_uq.attach.rates import rate_formula
 from opsa_uq.choices import CAUSES
 from opsa_uq.durations import hours, in_hours
@@ -283,9 +286,17 @@ class _Reader:
         model, subjects = self._model, self._subjects
         named = {x.name: x for x in subjects.values()}
         found = [x] if (x := named.get(pattern) or subjects.get(pattern)) else []
-        for kind in () if found else _GLOBBED:
+        is_glob = not found
+        for kind in _GLOBBED if is_glob else ():
             own = {x.definition.name: x for x in subjects.values() if x.type == kind}
             found = found or [own[name] for name in glob_matches(pattern, own)]
+        for group in model.ccf_groups.values() if is_glob else ():
+            members = glob_matches(pattern, group.members)
+            whole = subjects[f"CCF-group:{group.name}"]
+            if len(members) == len(group.members) or whole in found:
+                found = list(dict.fromkeys([*found, whole]))
+            elif members:
+                raise InputError(self._why_unvalued(members[0], named), where)
         if not found:
             raise InputError(self._why_unvalued(pattern, named), where)
         # An event that others are computed from is the parameter of its name.
@@ -301,7 +312,37 @@ class _Reader:
                 )
         # One that is computed from another match follows it, and must not be scaled twice.
         scaled = {x.definition.name for x in found if x.type == "parameter" and is_scaled}
-        return [x for x in found if scaled.isdisjoint(parameters_under(model, expressions[x]))]
+        followers = [
+            x for x in found if not scaled.isdisjoint(parameters_under(model, expressions[x]))
+        ]
+        sources = [x for x in found if x not in followers]
+        for subject in followers:
+            if self._value_without(expressions[subject], sources) > 0:
+                raise InputError(
+                    f"'{pattern}' matches '{subject.name}' and a part of it, so it would not rise "
+                    "by the factor; name those that are to be scaled",
+                    where,
+                )
+        return sources
+
+    def _value_without(self, expression: Expression, parts: Sequence[Subject]) -> float:
+        """Its point value if these parameters were 0."""
+        study, zero = self._study, {x.definition.name for x in parts if x.type == "parameter"}
+
+        def of_parameter(name: str) -> float:
+            return 0.0 if name in zero else value(study.model.parameters[name].expression)
+
+        def combine(node: Expression, args: list[float]) -> float:
+            is_input = node.op == "input"
+            return study.inputs[node.name].point if is_input else points.combine(node, args)
+
+        points, done = PointValues(of_parameter, study.mission_time), dict[Expression, float]()
+        value = partial(fold, combine=combine, done=done)
+        try:
+            return value(expression)
+        except InputError:
+            # It is divided by one of them.
+            return math.inf
 
     def _why_unvalued(self, name: str, named: Mapping[str, Subject]) -> str:
         model = self._model

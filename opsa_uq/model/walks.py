@@ -69,3 +69,29 @@ def parameters_under(model: Model, expression: Expression, stop: Collection[str]
             pending += parameters_in(model.parameters[name].expression)
         found.add(name)
     return found
+
+
+def signed_names(model: Model, formula: Formula | Reference) -> Iterator[tuple[str, bool]]:
+    """The events under a formula, each with whether it helps to make that true, or false."""
+    pending, seen = [(formula, True)], set[tuple[str, bool]]()
+    while pending:
+        item, rises = pending.pop()
+        if isinstance(item, Formula):
+            signs = [rises != (item.op in ("not", "nand", "nor"))]
+            signs = [True, False] if item.op in ("xor", "iff", "imply", "cardinality") else signs
+            pending += [(arg, sign) for arg in item.args for sign in signs]
+        elif (item.name, rises) not in seen:
+            seen.add((item.name, rises))
+            if item.name in model.gates:
+                pending.append((model.gates[item.name].formula, rises))
+            else:
+                yield item.name, rises
+
+
+def needs_a_failure(model: Model, formula: Formula | Reference) -> bool:
+    """Whether its ANDs and ORs show that it is false while all basic events work."""
+    if isinstance(formula, Reference):
+        gate = model.gates.get(formula.name)
+        return needs_a_failure(model, gate.formula) if gate else formula.name in model.basic_events
+    needs = (needs_a_failure(model, arg) for arg in formula.args)
+    return any(needs) if formula.op == "and" else formula.op in ("or", "atleast") and all(needs)

@@ -9,10 +9,11 @@ from functools import cached_property
 
 from opsa_uq.logic.graph import FALLS, FALSE, TRUE
 from opsa_uq.model import Expression, Formula, Instruction, Reference
-from opsa_uq.model.walks import events_in, parameters_under
+from opsa_uq.model.walks import events_in, needs_a_failure, parameters_under, signed_names
 from opsa_uq.objective.dependence import Dependence
 from opsa_uq.plant.basis import Basis
 from opsa_uq.plant.scenario import houses_of
+from opsa_uq.plant.value_gaps import check_not_a_stand_in, clipped, cut_off
 from opsa_uq.quantify.frequencies import lacks_frequency, on_every_path, start_of
 from opsa_uq.quantify.paths import Context
 from opsa_uq.quantify.risk import Quantifier
@@ -34,7 +35,7 @@ class Gaps:
         self._quantifier, self._dependence, self._target = quantifier, dependence, target
         self._model, self._reading = quantifier.model, quantifier.reading
         self._graph, self._terms = quantifier.graph, quantifier.terms
-        self._names, self._paths = basis.names, basis.paths
+        self._basis, self._names, self._paths = basis, basis.names, basis.paths
 
     def of(self, conditions: Sequence[Condition], brief: Collection[str]) -> Iterator[str]:
         """For conditions that hold together. `brief` events last less than the period."""
@@ -44,6 +45,8 @@ class Gaps:
         for condition in changed:
             yield from self._of_its_reach(condition.event, reached[condition.event], every)
             yield from self._of_its_cause(condition, reached[condition.event])
+            if not condition.recoverable:
+                yield from self._of_blanket_recoveries(condition.event, every)
             followers = [x for x in reached[condition.event] if x not in reached]
             yield from self._of_set_parts(condition.event, followers)
         for condition in conditions:
@@ -70,6 +73,16 @@ class Gaps:
         for part in self._reading.derivations.parts.intersection(reached):
             if place := self._outside_the_logic.get(part):
                 yield f"{place} is computed from '{part}', and keeps its value; use the event there"
+
+    def _of_blanket_recoveries(self, event: str, changed: Collection[str]) -> Iterator[str]:
+        """A rule that needs no event credits the cut sets with this one as it does all others."""
+        model = self._model
+        for rule in (x for x in self._reading.rules if x.is_recovery):
+            if rule.target not in changed and not needs_a_failure(model, rule.hypothesis):
+                yield (
+                    f"the rule at {rule.where} credits '{rule.target}' whichever events have "
+                    f"failed; if it cannot recover '{event}', fail '{rule.target}' too"
+                )
 
     def _of_set_parts(self, event: str, followers: Sequence[str]) -> Iterator[str]:
         """What a failure adds to a computed event is worked out from the model's own values."""
@@ -159,9 +172,13 @@ class Gaps:
 
     def _of_values(self, values: Sequence[NewValue], failed: Collection[str]) -> Iterator[str]:
         """What a higher value should raise too, and does not."""
+        for value in values:
+            check_not_a_stand_in(self._quantifier, self._basis, value)
+        lost = list(cut_off(self._quantifier, self._basis, values))
         raised = [x for x in values if not (x.is_factor and _is_at_most_one(x.amount))]
         if not raised:
             return
+        yield from lost[:1]
         derivations, quantifier = self._reading.derivations, self._quantifier
         changed = {*quantifier.reach_of(values).events, *failed}
         used = self._names | self._reading.edited_or_grouped
@@ -177,6 +194,7 @@ class Gaps:
                     f"'{other}' follows from '{value.name}', and keeps its value; change it too, "
                     "or use --degraded, which reaches it"
                 )
+            yield from clipped(quantifier, used, value)
             if reached:
                 yield from self._of_frozen(value.name, reached, changed)
             for step in self._settings:
@@ -201,8 +219,19 @@ class Gaps:
         under = events_in(model, map(Reference, condition.gates))
         if condition.cause is None:
             shared = self._reading.common_causes.keys() | self._reading.group_of.keys()
-            for member in sorted(under & shared)[:1]:
+            tied = self._dependence.is_in_group, self._dependence.is_under_gate
+            for member in sorted(x for x in under if x in shared or any(y(x) for y in tied))[:1]:
                 yield f"'{member}', under '{name}', may share a cause; give --cause"
+        for rule in (x for x in self._reading.rules if not x.is_convolution):
+            # A gate's failure is in no cut set. That only spares it deletions and recoveries.
+            signed = signed_names(model, rule.hypothesis)
+            edited = {x for x, rises in signed if rule.source or not rises}.union(rule.source)
+            if events := sorted(under & edited & model.basic_events.keys()):
+                yield (
+                    f"the rule at {rule.where} turns on whether '{events[0]}', under '{name}', has "
+                    f"failed; {instead}"
+                )
+                break
         # A model that was converted before forms were marked shows them only by their names.
         like = re.compile(re.escape(name.partition("-in-")[0]) + r"(-in-.+|-\d+)?")
         is_flagged = any(x.flag_of for x in model.house_events.values())
