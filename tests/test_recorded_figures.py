@@ -20,7 +20,13 @@ TESTS = Path(__file__).parent
 RECORD = TESTS / "fixtures" / "release-5f3189e" / "example-figures.json.gz"
 RECORDED = json.loads(gzip.decompress(RECORD.read_bytes()))
 #: A pattern that is found in "command: path of the figure", and the reason that the figure moved.
-MOVED = {r"allowed_duration\.(lower|upper)": "The hours allowed have a margin for sampling."}
+MOVED = {
+    r"allowed_duration\.(lower|upper)": "The hours allowed have a margin for sampling.",
+    r"potential-ccf.*results\.0\.cutsets": "They lacked the shared cause, and were too large.",
+    r"potential-ccf.*results\.0\.(cdf|mean|quantiles|exceedance|method\.(gap|standard|attained))": (
+        "To keep it, the causes are drawn in another order. The mean's width moved by 0.01%."
+    ),
+}
 
 WORDING = {"provenance", "labels", "warnings", "notes", "text", "conclusion", "description"}
 LONGEST_WHOLE_LIST, POINTS_OF_A_CURVE = 50, 8
