@@ -1,5 +1,6 @@
 """Runs the manual: each page's `sh` and `python` blocks, in order, in an empty folder."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -56,7 +57,7 @@ def test_commands_and_snippets(page, tmp_path, monkeypatch):
             printed = " ".join("".join(map(command, lines)).split())
             continue
         elif kind == "text" and page.name == "tutorial.md":
-            assert body.split() == printed.split()
+            assert body.split() == printed.replace(os.sep, "/").split()
         elif kind == "text" and printed is not None:
             for line in body.splitlines():
                 assert " ".join(line.split()) in printed

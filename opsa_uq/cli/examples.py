@@ -22,7 +22,7 @@ def write_example(name: str, folder: Path) -> list[Path]:
     source = resources.folder("examples") / name
     contents = {
         folder / path.relative_to(source): path.read_bytes()
-        for path in sorted(source.rglob("*"))
+        for path in sorted(source.rglob("*"), key=lambda path: path.parts)
         if path.is_file() and "__pycache__" not in path.parts
     }
     try:
