@@ -14,10 +14,10 @@ import numba
 import numpy as np
 
 import opsa_uq
-from opsa_uq.analysis.engine import Engine
-from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.options import Options
-from opsa_uq.program.program import Stage
+from opsa_uq.diagrams.program.program import Stage
+from opsa_uq.questions.engine import Engine
+from opsa_uq.questions.job import Job
+from opsa_uq.questions.options import Options
 from opsa_uq.runtime import Runtime
 from timing import table
 

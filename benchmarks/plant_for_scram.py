@@ -13,9 +13,9 @@ from pathlib import Path
 
 from lxml import etree
 
-from opsa_uq.conversion import to_mef
+from opsa_uq.formats.conversion import to_mef
+from opsa_uq.formats.read import read_model
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import read_model
 
 
 def for_scram(path: Path) -> bytes:

@@ -5,6 +5,9 @@ import re as _re
 import numpy as _np
 
 from opsa_uq.errors import InputError, LimitError, Location, suggestion
+from opsa_uq.formats.read.xml import read_xml
+from opsa_uq.formats.spreadsheets.reading import read_table
+from opsa_uq.formats.spreadsheets.writing import write_table
 from opsa_uq.hooks.conformance import check_plugin
 from opsa_uq.hooks.entry import EntryReader
 from opsa_uq.hooks.extensions import Indicator, Reader, RiskTerms, Term, Writer
@@ -12,15 +15,12 @@ from opsa_uq.hooks.finite import FiniteStructure
 from opsa_uq.hooks.moments import moments_of
 from opsa_uq.hooks.specifications import hookimpl
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Moments, Uncertainty
-from opsa_uq.read.xml import read_xml
 from opsa_uq.report.render import printable as _printable
 from opsa_uq.report.sentences import figure as format_number
 from opsa_uq.report.sentences import percent as format_percent
 from opsa_uq.report.sentences import point_figure as format_point
 from opsa_uq.report.sentences import span as format_range
 from opsa_uq.report.wording import Wording
-from opsa_uq.spreadsheets.reading import read_table
-from opsa_uq.spreadsheets.writing import write_table
 from opsa_uq.text_files import decode as decode_text
 from opsa_uq.text_files import read_text
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 from lxml import etree
 
+from opsa_uq.formats.read import read_model
 from opsa_uq.hooks.registry import installed
 from opsa_uq.model import Formula, Reference
-from opsa_uq.read import read_model
 
 
 def read(*paths, **options):

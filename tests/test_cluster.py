@@ -9,7 +9,7 @@ import pytest
 import opsa_uq
 from engine import brute
 from opsa_uq import runtime
-from opsa_uq.analysis import slope_samples
+from opsa_uq.questions import slope_samples
 
 distributed = pytest.importorskip("distributed")
 

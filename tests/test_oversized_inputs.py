@@ -10,11 +10,11 @@ import opsa_uq
 from engine import brute
 from opsa_uq import InputError, LimitError
 from opsa_uq.cli.commands import cli
+from opsa_uq.diagrams.logic import plan
 from opsa_uq.errors import shortened
-from opsa_uq.logic import plan
-from opsa_uq.spreadsheets import workbook
-from opsa_uq.spreadsheets.cells import Row
-from opsa_uq.spreadsheets.reading import read_table
+from opsa_uq.formats.spreadsheets import workbook
+from opsa_uq.formats.spreadsheets.cells import Row
+from opsa_uq.formats.spreadsheets.reading import read_table
 
 LAST_COLUMN = 16_384
 EVENTS = [f"E{at}" for at in range(30)]

@@ -14,6 +14,7 @@ import pytest
 
 from opsa_uq import plugin
 from opsa_uq.attach.attachment import attach
+from opsa_uq.formats.read import grammar, read_model
 from opsa_uq.hooks import specifications
 from opsa_uq.hooks.registry import Registry, installed
 from opsa_uq.plugin import (
@@ -27,7 +28,6 @@ from opsa_uq.plugin import (
     check_plugin,
     hookimpl,
 )
-from opsa_uq.read import grammar, read_model
 
 ROOT = Path(__file__).parents[1]
 KIT = ROOT / "examples" / "plugin"

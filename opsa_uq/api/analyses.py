@@ -8,11 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from msgspec import UNSET
 
-from opsa_uq.analysis.engine import Answer, Engine
-from opsa_uq.analysis.evaluate import evaluate_targets, note_the_time
-from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.options import choice, listed, number, whole_number
-from opsa_uq.analysis.stated import is_far_from_stated
 from opsa_uq.api.arguments import with_plain_arguments
 from opsa_uq.api.limits import naming_the_gate
 from opsa_uq.api.model import Knowledge, Model, PathName, averaged, beside, results_of, transformed
@@ -22,10 +17,15 @@ from opsa_uq.choices import CAUSES
 from opsa_uq.durations import hours
 from opsa_uq.errors import InputError
 from opsa_uq.hooks.registry import installed
+from opsa_uq.questions.engine import Answer, Engine
+from opsa_uq.questions.evaluate import evaluate_targets, note_the_time
+from opsa_uq.questions.job import Job
+from opsa_uq.questions.options import choice, listed, number, whole_number
+from opsa_uq.questions.stated import is_far_from_stated
 
 # Each analysis imports its own modules, so that a small evaluation starts without them.
 if TYPE_CHECKING:
-    from opsa_uq.analysis.outage import Outage
+    from opsa_uq.questions.outage import Outage
 
 #: Hours, a text such as "3d" or "10d..20d", or an entry.
 Duration = str | float | Mapping[str, Any] | None
@@ -88,18 +88,18 @@ def evaluate(
     answers = evaluate_targets(job)
     note_the_time(job, [answer.record for answer in answers], instants)
     for answer in answers if explain and len(answers) <= _EXPLAINED else ():
-        from opsa_uq.analysis.drawing import add_tree
+        from opsa_uq.questions.drawing import add_tree
 
         add_tree(job, answer.record)
     if explain or count or job.study.inputs:
         _explain(job, answers, None, explain, count)
     if not explain and is_far_from_stated(answers[-1].record) and answers[-1].engine:
-        from opsa_uq.analysis.contributors import account_for_stated
+        from opsa_uq.questions.contributors import account_for_stated
 
         points = {answer.record.target: answer.record.point for answer in answers}
         account_for_stated(job, answers[-1].record, answers[-1].engine, points)
     if approximations:
-        from opsa_uq.analysis import cut_sets
+        from opsa_uq.questions import cut_sets
 
         engine = Engine(job.with_independent_events(), each_cause=True)
         targets = engine.quantifier.targets.find(job.options.targets)
@@ -131,7 +131,7 @@ def draw(model: Model, **options: Unpack[AnalysisOptions]) -> Results:
     >>> [box["type"] for box in opsa_uq.draw(model)["TOP"]["tree"]["inputs"]]
     ['basic-event', 'and']
     """
-    from opsa_uq.analysis.drawing import drawings
+    from opsa_uq.questions.drawing import drawings
 
     request = Request("draw", model, options)
     request.ignore_conditions()
@@ -143,11 +143,11 @@ def draw(model: Model, **options: Unpack[AnalysisOptions]) -> Results:
 def _explain(
     job: Job, answers: Sequence[Answer], outage: Outage | None, explain: bool, drivers: int
 ) -> None:
-    from opsa_uq.analysis.breakdown import add_breakdown
-    from opsa_uq.analysis.contributors import explain as add_contributors
-    from opsa_uq.analysis.drivers import drivers as find_drivers
-    from opsa_uq.analysis.stories import add_stories
     from opsa_uq.api.reruns import add_reruns
+    from opsa_uq.questions.breakdown import add_breakdown
+    from opsa_uq.questions.contributors import explain as add_contributors
+    from opsa_uq.questions.drivers import drivers as find_drivers
+    from opsa_uq.questions.stories import add_stories
 
     for answer in answers if len(answers) <= _EXPLAINED else answers[-1:]:
         if explain and answer.engine:
@@ -230,9 +230,9 @@ def precursor(
     Le Duy, Vasseur, Dieulle, Bérenguer and Couplet, "Representation of parameter uncertainty with
     evidence theory in Probabilistic Risk Assessment".
     """
-    from opsa_uq.analysis.precursor import assess_outages, with_threshold
-    from opsa_uq.analysis.readings import add_readings
     from opsa_uq.api.outages import Happening
+    from opsa_uq.questions.precursor import assess_outages, with_threshold
+    from opsa_uq.questions.readings import add_readings
 
     if conditional is not None and isinstance(model, Model):
         model = beside(model, conditional)
@@ -304,8 +304,8 @@ def screen(
     Le Duy, Vasseur, Dieulle, Bérenguer and Couplet, "Representation of parameter uncertainty with
     evidence theory in Probabilistic Risk Assessment".
     """
-    from opsa_uq.analysis.precursor import with_threshold
-    from opsa_uq.analysis.screen import TOP, screen_events
+    from opsa_uq.questions.precursor import with_threshold
+    from opsa_uq.questions.screen import TOP, screen_events
 
     own = {
         "cause": cause,
@@ -353,7 +353,7 @@ def find(model: Model, text: str | Sequence[str]) -> Results:
     >>> list(opsa_uq.find(model, "tank"))
     ['TANK']
     """
-    from opsa_uq.analysis.find import matches
+    from opsa_uq.questions.find import matches
 
     words = " ".join(listed(text))
     found = [(record, None) for record in matches(model._study, words)]
@@ -391,7 +391,7 @@ def cutsets(
     >>> opsa_uq.cutsets(model)["TOP"]["count"]
     2
     """
-    from opsa_uq.analysis import cut_sets
+    from opsa_uq.questions import cut_sets
 
     request = Request("cutsets", model, options, top=top, cutoff=cutoff, max_order=max_order)
     if cutoff is not None and number(cutoff, "the cut-off") < 0:
@@ -440,7 +440,7 @@ def importance(
     >>> opsa_uq.importance(model, indicators="birnbaum")["TOP"]["events"][0]["event"]
     'TANK'
     """
-    from opsa_uq.analysis.importance import rank_events
+    from opsa_uq.questions.importance import rank_events
 
     request = Request("importance", model, options, indicators=listed(indicators), top=top)
     request.ignore_conditions()
@@ -498,15 +498,15 @@ def compare(
     Pedroni and Zio, "Uncertainty analysis in fault tree models with dependent basic events", Risk
     Analysis 33(6), 2013.
     """
-    from opsa_uq.analysis.compare import (
+    from opsa_uq.api.outages import Happening
+    from opsa_uq.questions.compare import (
         PAIRS,
         compare_cases,
         dependence_cases,
         rank_pairs,
         transform_cases,
     )
-    from opsa_uq.analysis.precursor import assess_outage
-    from opsa_uq.api.outages import Happening
+    from opsa_uq.questions.precursor import assess_outage
 
     happening = Happening(
         failed=failed, conditions=conditions, set=set, scale=scale, unrecoverable=unrecoverable,

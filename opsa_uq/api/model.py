@@ -13,17 +13,17 @@ from opsa_uq.api.arguments import plain_value
 from opsa_uq.api.results import Results
 from opsa_uq.attach import Attachment
 from opsa_uq.errors import InputError, Location, shortened
+from opsa_uq.formats.read import Source, read_model
+from opsa_uq.formats.sources import entries
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import Source, read_model
+from opsa_uq.model.study import Case, Study
 from opsa_uq.records import Record, as_mapping
 from opsa_uq.report import files, render
 from opsa_uq.report.document import FORMAT, in_words, provenance, strict
-from opsa_uq.sources import entries
 from opsa_uq.store import Store
-from opsa_uq.study import Case, Study
 
 if TYPE_CHECKING:
-    from opsa_uq.propagate.band import Band
+    from opsa_uq.bounds.band import Band
 
 PathName = str | PathLike[str]
 Knowledge = PathName | Mapping[str, Any]
@@ -224,7 +224,7 @@ def _attached(source: Source, given: Mapping[str, Any]) -> Study:
         options["sides"] = source.pair.baseline, source.pair.conditional
     attachment = Attachment(source.model, given.get("uncertainty", ()), installed(), **options)
     if priors := attachment.priors():
-        from opsa_uq.allocate import allocate
+        from opsa_uq.questions.allocate import allocate
 
         return allocate(attachment, priors)
     return attachment.study()
@@ -236,7 +236,7 @@ def transformed(model: Model, transform: str) -> Study:
 
 def averaged(model: Model) -> tuple[Model, int]:
     """The model whose risks are averages over the mission, and the number of instants in them."""
-    from opsa_uq.analysis.averaging import over_the_mission
+    from opsa_uq.questions.averaging import over_the_mission
 
     timed, count = over_the_mission(model._source.model, model._study)
     source = replace(model._source, model=timed)
@@ -286,13 +286,13 @@ def results_of(
     if model._study.report:
         document["report"] = dict(model._study.report)
     if with_inputs:
-        from opsa_uq.analysis.inputs import describe_inputs, describe_values
+        from opsa_uq.questions.inputs import describe_inputs, describe_values
 
         document["inputs"] = describe_inputs(model._study, command == "inputs", used)
         if command == "inputs":
             document["values"] = describe_values(model._study)
     if records:
-        from opsa_uq.analysis.stated import labels_in
+        from opsa_uq.questions.stated import labels_in
 
         if labels := labels_in(model._study.model, records):
             document["labels"] = labels
@@ -345,7 +345,7 @@ def convert(model: Model, path: PathName) -> list[str]:
 def converted(model: Model, destination: Path) -> tuple[bytes, list[str]]:
     extension = destination.suffix.lower()
     if extension == ".xml":
-        from opsa_uq.conversion import to_mef
+        from opsa_uq.formats.conversion import to_mef
 
         source = model._source if model._source.documents else _read(model._given, None)
         if source.files != model._source.files:
@@ -356,7 +356,7 @@ def converted(model: Model, destination: Path) -> tuple[bytes, list[str]]:
             "a model converts to .xml, or to a data book in .xlsx or .csv",
             Location(str(destination)),
         )
-    from opsa_uq.sources.data_book.writing import write_book
+    from opsa_uq.formats.sources.data_book.writing import write_book
 
     stream = io.BytesIO()
     warnings = write_book(model._study, stream, extension)

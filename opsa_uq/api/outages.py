@@ -11,19 +11,19 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.options import choice, listed
-from opsa_uq.analysis.outage import Outage
-from opsa_uq.analysis.rule_choice import refuse_constraints
 from opsa_uq.attach.conditions import add_conditions, with_duration
 from opsa_uq.attach.second_model import with_second_model
 from opsa_uq.choices import CAUSES
 from opsa_uq.errors import InputError, Location
+from opsa_uq.formats.sources.entries import Record
 from opsa_uq.hooks.registry import installed
 from opsa_uq.model.search import hint
-from opsa_uq.quantify.targets import matching
-from opsa_uq.sources.entries import Record
-from opsa_uq.study import Case, Condition, Study
+from opsa_uq.model.study import Case, Condition, Study
+from opsa_uq.plant.quantify.targets import matching
+from opsa_uq.questions.job import Job
+from opsa_uq.questions.options import choice, listed
+from opsa_uq.questions.outage import Outage
+from opsa_uq.questions.rule_choice import refuse_constraints
 from opsa_uq.text_files import read_bytes
 
 #: Names with their numbers or entries; or, as on the command line, texts such as "NAME=2".
@@ -64,7 +64,7 @@ class Happening:
         """Returns the digest of the file, by its path."""
         if self.schedule is None:
             return {}
-        from opsa_uq.sources.schedule import read_schedule
+        from opsa_uq.formats.sources.schedule import read_schedule
 
         path = Path(self.schedule)
         self._rows, self._origin = read_schedule(path, job.warn)

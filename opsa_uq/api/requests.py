@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from msgspec import UNSET
 
-from opsa_uq.analysis.engine import Answer
-from opsa_uq.analysis.inputs import inputs_behind
-from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.options import Options, listed, number, whole_number
-from opsa_uq.analysis.rule_choice import with_rules
 from opsa_uq.api.model import Model, results_of, study_for
 from opsa_uq.api.results import Results
 from opsa_uq.durations import HOURS_PER_YEAR, hours
 from opsa_uq.errors import InputError, suggestion
 from opsa_uq.notices import listing
+from opsa_uq.questions.engine import Answer
+from opsa_uq.questions.inputs import inputs_behind
+from opsa_uq.questions.job import Job
+from opsa_uq.questions.options import Options, listed, number, whole_number
+from opsa_uq.questions.rule_choice import with_rules
 from opsa_uq.records import Record
 from opsa_uq.runtime import Runtime, available_cores, progress
 
 if TYPE_CHECKING:
-    from opsa_uq.analysis.outage import Outage
     from opsa_uq.api.outages import Happening
-    from opsa_uq.propagate.band import Band
+    from opsa_uq.bounds.band import Band
+    from opsa_uq.questions.outage import Outage
 
 
 class LogicOptions(TypedDict, total=False):
@@ -127,8 +127,8 @@ class Request:
     def timing_of(
         self, duration: float | None, period: str | float | None, assurance: float | None
     ) -> Outage:
-        from opsa_uq.analysis.outage import Outage
-        from opsa_uq.analysis.verdict import side_of
+        from opsa_uq.questions.outage import Outage
+        from opsa_uq.questions.verdict import side_of
 
         outage = Outage(
             conditions=(),

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from opsa_uq.analysis.decision import add_decision
-from opsa_uq.analysis.engine import Answer
-from opsa_uq.analysis.job import Job
-from opsa_uq.analysis.outage import Outage
-from opsa_uq.analysis.readings import add_own_distributions
+from opsa_uq.questions.decision import add_decision
+from opsa_uq.questions.engine import Answer
+from opsa_uq.questions.job import Job
+from opsa_uq.questions.outage import Outage
+from opsa_uq.questions.readings import add_own_distributions
 
 
 def add_reruns(job: Job, answer: Answer, outage: Outage | None, explain: bool) -> None:

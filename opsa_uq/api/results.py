@@ -17,7 +17,7 @@ from opsa_uq.report import files, render
 from opsa_uq.report.tables import parts_of
 
 if TYPE_CHECKING:
-    from opsa_uq.propagate.band import Band
+    from opsa_uq.bounds.band import Band
 
 
 class Bounds(NamedTuple):

@@ -19,12 +19,12 @@ from opsa_uq.attach.point_values import PointValues
 from opsa_uq.attach.rates import RATE_KEYS, RateFormula, formula_for, rate_formula
 from opsa_uq.attach.subjects import Survey
 from opsa_uq.errors import InputError, Location
+from opsa_uq.formats.sources.entries import POINT_KEYS, Record, same_number
+from opsa_uq.formats.sources.kinds import find_kind
 from opsa_uq.hooks.uncertainty import Kind
 from opsa_uq.model import Expression
+from opsa_uq.model.study import Input, Portion, Subject
 from opsa_uq.notices import listing
-from opsa_uq.sources.entries import POINT_KEYS, Record, same_number
-from opsa_uq.sources.kinds import find_kind
-from opsa_uq.study import Input, Portion, Subject
 
 
 def follows_model(keys: Mapping[str, Any]) -> bool:

@@ -23,17 +23,17 @@ from opsa_uq.attach.uncertain_model import Rewriter
 from opsa_uq.choices import EPISTEMIC, OBJECTIVE, RULES
 from opsa_uq.durations import hours
 from opsa_uq.errors import InputError, Location
-from opsa_uq.hooks.registry import Registry
-from opsa_uq.model import Model
-from opsa_uq.notices import Notices, listing
-from opsa_uq.sources.entries import Record, Source
-from opsa_uq.sources.mef_attributes import (
+from opsa_uq.formats.sources.entries import Record, Source
+from opsa_uq.formats.sources.mef_attributes import (
     embedded_mission_time,
     embedded_source,
     states_mission_time,
 )
-from opsa_uq.sources.python_objects import python_source
-from opsa_uq.study import Input, Portion, Study, SystemPrior
+from opsa_uq.formats.sources.python_objects import python_source
+from opsa_uq.hooks.registry import Registry
+from opsa_uq.model import Model
+from opsa_uq.model.study import Input, Portion, Study, SystemPrior
+from opsa_uq.notices import Notices, listing
 from opsa_uq.text_files import read_bytes
 
 _BOOK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
@@ -166,7 +166,7 @@ def _read_file(
     data = read_bytes(path)
     files[str(path)] = hashlib.sha256(data).hexdigest()
     if path.suffix.lower() in _BOOK_ENDINGS:
-        from opsa_uq.sources.data_book.reading import read_book
+        from opsa_uq.formats.sources.data_book.reading import read_book
 
         return read_book(path, registry, default.kind, notices.warn)
     if path.suffix.lower() not in (".toml", ""):
@@ -174,7 +174,7 @@ def _read_file(
             "uncertainty comes in a study file (.toml) or a data book (.csv, .tsv, .txt, .xlsx)",
             Location(str(path)),
         )
-    from opsa_uq.sources.study_file import read_study_file
+    from opsa_uq.formats.sources.study_file import read_study_file
 
     return read_study_file(data, path, notices.warn)
 

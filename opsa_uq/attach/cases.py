@@ -9,9 +9,9 @@ from datetime import date
 from opsa_uq.attach.conditions import with_conditions, with_duration
 from opsa_uq.attach.entry_to_input import Builder
 from opsa_uq.errors import InputError
+from opsa_uq.formats.sources.entries import Entry, Record, Source
 from opsa_uq.model.search import hint
-from opsa_uq.sources.entries import Entry, Record, Source
-from opsa_uq.study import Case, Study
+from opsa_uq.model.study import Case, Study
 
 _REPORT_KEYS = ("title", "plant", "date", "reference", "analyst", "reviewer", "summary")
 

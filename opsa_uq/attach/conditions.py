@@ -18,15 +18,15 @@ from opsa_uq.attach.rates import rate_formula
 from opsa_uq.choices import CAUSES
 from opsa_uq.durations import hours, in_hours
 from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.formats.sources.entries import Record, finite_number
+from opsa_uq.formats.sources.python_objects import PYTHON, plain
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Uncertainty
 from opsa_uq.model import Expression
 from opsa_uq.model.search import hint
+from opsa_uq.model.study import Condition, NewValue, Study, Subject, aliased
 from opsa_uq.model.walks import parameters_under
 from opsa_uq.notices import Notices, listing
-from opsa_uq.sources.entries import Record, finite_number
-from opsa_uq.sources.python_objects import PYTHON, plain
-from opsa_uq.study import Condition, NewValue, Study, Subject, aliased
 
 _WINDOW = ("event", "start", "duration")
 _OF_A_FAILURE = ("cause", "probability", "recoverable")

@@ -9,11 +9,11 @@ from typing import Any
 from opsa_uq.attach.expressions import SETTING
 from opsa_uq.attach.subjects import Survey, Uses
 from opsa_uq.errors import InputError, Location
+from opsa_uq.formats.sources.entries import POINT_KEYS, Record, finite_number
+from opsa_uq.formats.sources.kinds import find_kind
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Kind
-from opsa_uq.sources.entries import POINT_KEYS, Record, finite_number
-from opsa_uq.sources.kinds import find_kind
-from opsa_uq.study import Subject, aliased
+from opsa_uq.model.study import Subject, aliased
 
 DEFAULT = Location("--default")
 _SETTING_UNITS = ("bool", "int", "hours", "years", "demands")

@@ -15,13 +15,13 @@ from opsa_uq.attach.near_names import NearNames
 from opsa_uq.attach.rates import RATE_KEYS, Targets
 from opsa_uq.attach.subjects import Survey
 from opsa_uq.errors import InputError, suggestion
+from opsa_uq.formats.sources.entries import Entry, Record, Source, same_number
 from opsa_uq.hooks.registry import Registry
+from opsa_uq.model.study import Subject, aliased
 from opsa_uq.notices import Notices, listing
-from opsa_uq.sources.entries import Entry, Record, Source, same_number
-from opsa_uq.study import Subject, aliased
 
 if TYPE_CHECKING:
-    from opsa_uq.sources.data_book.reading import BookRow
+    from opsa_uq.formats.sources.data_book.reading import BookRow
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,14 +8,14 @@ from typing import Any
 
 from opsa_uq.attach.plugin_checks import Checked, check_point, mass_beyond, middle_of_mean
 from opsa_uq.errors import InputError, LimitError, Location
+from opsa_uq.formats.sources.entries import Record, chosen, finite_number, same_number
+from opsa_uq.formats.sources.kinds import find_kind, keys_of
+from opsa_uq.formats.sources.python_objects import as_json
 from opsa_uq.hooks.guard import blaming
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.hooks.uncertainty import Array, Context, Key, Kind, Modifier, Uncertainty
+from opsa_uq.model.study import Input
 from opsa_uq.notices import Notices
-from opsa_uq.sources.entries import Record, chosen, finite_number, same_number
-from opsa_uq.sources.kinds import find_kind, keys_of
-from opsa_uq.sources.python_objects import as_json
-from opsa_uq.study import Input
 
 #: Entries inside entries, and lists inside lists.
 NESTING = 20

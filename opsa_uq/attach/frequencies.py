@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from functools import cache
 
+from opsa_uq.formats.sources.entries import POINT_KEYS, Record
 from opsa_uq.model import Formula, Model, Reference
-from opsa_uq.sources.entries import POINT_KEYS, Record
-from opsa_uq.study import Subject
+from opsa_uq.model.study import Subject
 
 
 def may_be_frequency(model: Model, subject: Subject) -> bool:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from opsa_uq.attach.plugin_checks import middle_of_mean
 from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import Location
+from opsa_uq.formats.sources.data_book.targets import apart
+from opsa_uq.formats.sources.entries import POINT_KEYS
+from opsa_uq.model.study import Input, Subject
 from opsa_uq.notices import Notices, listing
-from opsa_uq.sources.data_book.targets import apart
-from opsa_uq.sources.entries import POINT_KEYS
-from opsa_uq.study import Input, Subject
 
 #: New data seldom moves a value by more than this factor.
 FAR = 10

@@ -14,10 +14,10 @@ from opsa_uq.attach.point_values import before_entries
 from opsa_uq.attach.subjects import Survey
 from opsa_uq.durations import HOURS_PER_YEAR
 from opsa_uq.errors import InputError
+from opsa_uq.formats.sources.data_book.targets import RATE_UNITS, TIME_UNITS, Target
+from opsa_uq.formats.sources.entries import Record
 from opsa_uq.model import Expression, Parameter
-from opsa_uq.sources.data_book.targets import RATE_UNITS, TIME_UNITS, Target
-from opsa_uq.sources.entries import Record
-from opsa_uq.study import Subject
+from opsa_uq.model.study import Subject
 
 #: The keys with which an entry says that it describes the rate.
 RATE_KEYS = ("quantity", "mission-time")

@@ -9,12 +9,12 @@ import numpy as np
 
 from opsa_uq.attach.entry_to_input import Builder
 from opsa_uq.errors import InputError, Location
+from opsa_uq.formats.sources.entries import Record
+from opsa_uq.formats.sources.kinds import find_kind
 from opsa_uq.hooks.moments import mean_of_bounds
 from opsa_uq.hooks.uncertainty import Kind
+from opsa_uq.model.study import Input, Study
 from opsa_uq.notices import listing
-from opsa_uq.sources.entries import Record
-from opsa_uq.sources.kinds import find_kind
-from opsa_uq.study import Input, Study
 
 _LEVELS = np.array([0.0, 0.5, 0.95, 1.0])
 

@@ -11,8 +11,8 @@ from opsa_uq.errors import InputError
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.model import Expression
 from opsa_uq.model.pair import Pair
+from opsa_uq.model.study import VALUE_PLACES, Condition, Study
 from opsa_uq.model.walks import parameters_under
-from opsa_uq.study import VALUE_PLACES, Condition, Study
 
 
 def with_second_model(study: Study, pair: Pair, registry: Registry) -> Study:

@@ -12,10 +12,10 @@ from opsa_uq.attach.conditions import with_conditions
 from opsa_uq.attach.entry_matching import glob_matches
 from opsa_uq.attach.entry_to_input import Builder
 from opsa_uq.errors import InputError, Location, suggestion
+from opsa_uq.formats.sources.entries import SYSTEM_LISTS, Record, Source, chosen, finite_number
 from opsa_uq.model import Model
+from opsa_uq.model.study import Group, Objective, Study, SystemEvidence, SystemPrior
 from opsa_uq.notices import Notices
-from opsa_uq.sources.entries import SYSTEM_LISTS, Record, Source, chosen, finite_number
-from opsa_uq.study import Group, Objective, Study, SystemEvidence, SystemPrior
 
 GROUP_DEPENDENCE = ("perfect", "rank", "unknown")
 #: Each state of objective dependence, with the key of the number that it needs.

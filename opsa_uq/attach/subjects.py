@@ -9,7 +9,7 @@ from typing import NamedTuple
 from opsa_uq.attach.deviates import DEVIATES
 from opsa_uq.attach.expressions import SETTING, TESTS, map_instructions, with_roles
 from opsa_uq.model import Definition, Expression, Instruction, Model
-from opsa_uq.study import Subject, aliased
+from opsa_uq.model.study import Subject, aliased
 
 TYPES = ("basic-event", "parameter", "initiating-event", "CCF-group")
 #: From the least restricted quantity to the most. A parameter with several uses gets the first.

@@ -13,9 +13,9 @@ from opsa_uq.attach.expressions import TESTS, apply, constant, fold, map_instruc
 from opsa_uq.attach.plugin_checks import check_point
 from opsa_uq.attach.subjects import Survey
 from opsa_uq.errors import InputError, Location
+from opsa_uq.formats.sources.entries import Record
 from opsa_uq.model import Definition, Expression, Instruction, Model
-from opsa_uq.sources.entries import Record
-from opsa_uq.study import VALUE_PLACES, Input, Subject
+from opsa_uq.model.study import VALUE_PLACES, Input, Subject
 
 
 class Rewriter:

@@ -232,8 +232,8 @@ def check(**arguments: Any) -> None:
     """Read and validate a model and its uncertainty."""
 
     def analyse(model: Any) -> Any:
-        from opsa_uq.analysis.check import check_study
         from opsa_uq.api.model import results_of
+        from opsa_uq.questions.check import check_study
 
         return results_of(model, "check", warnings=check_study(model._study))
 

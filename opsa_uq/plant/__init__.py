@@ -1,1 +1,1 @@
-"""What a model means (`basis`), and what a condition does to it (`scenario`)."""
+"""What a model means (`basis`), what a condition does to it (`scenario`), and its compiled form."""

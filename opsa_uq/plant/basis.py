@@ -19,11 +19,11 @@ from opsa_uq.model.pair import Pair
 from opsa_uq.model.walks import events_in, needed_by, references
 from opsa_uq.notices import listing
 from opsa_uq.plant.outcomes import Outcomes
-from opsa_uq.quantify.frequencies import lacks_frequency, on_every_path, start_of
-from opsa_uq.quantify.paths import Context, Path
-from opsa_uq.quantify.risk import Quantifier
-from opsa_uq.quantify.targets import Target
-from opsa_uq.quantify.units import HOURLY, YEARLY
+from opsa_uq.plant.quantify.frequencies import lacks_frequency, on_every_path, start_of
+from opsa_uq.plant.quantify.paths import Context, Path
+from opsa_uq.plant.quantify.risk import Quantifier
+from opsa_uq.plant.quantify.targets import Target
+from opsa_uq.plant.quantify.units import HOURLY, YEARLY
 from opsa_uq.records import Origin, Premise
 
 _CHOOSE_DAMAGE = "choose those that end in damage with --sequences"

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 
-from opsa_uq.logic.graph import FALSE, TRUE
+from opsa_uq.diagrams.logic.graph import FALSE, TRUE
+from opsa_uq.diagrams.program.terms import Terms
 from opsa_uq.model import CcfGroup, CommonCause, Expression, ccf
 from opsa_uq.model.walks import parameters_under
-from opsa_uq.program.terms import Terms
-from opsa_uq.quantify.scope import Reading, Scope, SharedCause
+from opsa_uq.plant.quantify.scope import Reading, Scope, SharedCause
 
 
 def raised_by(

@@ -7,19 +7,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 
-from opsa_uq.logic.graph import FALLS, FALSE, TRUE
+from opsa_uq.diagrams.logic.graph import FALLS, FALSE, TRUE
 from opsa_uq.model import Expression, Formula, Instruction, Reference
+from opsa_uq.model.study import Condition, NewValue
 from opsa_uq.model.walks import events_in, needs_a_failure, parameters_under, signed_names
-from opsa_uq.objective.dependence import Dependence
 from opsa_uq.plant.basis import Basis
+from opsa_uq.plant.objective.dependence import Dependence
+from opsa_uq.plant.quantify.frequencies import lacks_frequency, on_every_path, start_of
+from opsa_uq.plant.quantify.paths import Context
+from opsa_uq.plant.quantify.risk import Quantifier
+from opsa_uq.plant.quantify.rules.atoms import Atoms, union, with_negations
+from opsa_uq.plant.quantify.targets import Target
 from opsa_uq.plant.scenario import houses_of
 from opsa_uq.plant.value_gaps import check_not_a_stand_in, clipped, cut_off
-from opsa_uq.quantify.frequencies import lacks_frequency, on_every_path, start_of
-from opsa_uq.quantify.paths import Context
-from opsa_uq.quantify.risk import Quantifier
-from opsa_uq.quantify.rules.atoms import Atoms, union, with_negations
-from opsa_uq.quantify.targets import Target
-from opsa_uq.study import Condition, NewValue
 
 _USE_INITIATOR = "the measure is the conditional probability, with no duration; use --initiator"
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 
-from opsa_uq.logic.graph import TRUE
+from opsa_uq.diagrams.logic.graph import TRUE
+from opsa_uq.diagrams.program.terms import Variable
 from opsa_uq.model import Formula, Reference
-from opsa_uq.program.terms import Variable
-from opsa_uq.quantify.paths import Collected, Context, Path
-from opsa_uq.quantify.scope import Reading
+from opsa_uq.plant.quantify.paths import Collected, Context, Path
+from opsa_uq.plant.quantify.scope import Reading
 
 
 class Outcomes:

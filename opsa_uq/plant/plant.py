@@ -7,16 +7,16 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.logic.graph import TRUE
+from opsa_uq.diagrams.logic.shape import Precedent
+from opsa_uq.diagrams.program.compile import compile_terms
+from opsa_uq.diagrams.program.solved import Solved
 from opsa_uq.hooks.uncertainty import Array
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.logic.graph import TRUE
-from opsa_uq.logic.shape import Precedent
+from opsa_uq.plant.quantify.risk import Product, Quantifier
+from opsa_uq.plant.quantify.splitting import disjoint_parts
+from opsa_uq.plant.quantify.sums import merged
 from opsa_uq.plant.scenario import Leaves
-from opsa_uq.program.compile import compile_terms
-from opsa_uq.program.solved import Solved
-from opsa_uq.quantify.risk import Product, Quantifier
-from opsa_uq.quantify.splitting import disjoint_parts
-from opsa_uq.quantify.sums import merged
 from opsa_uq.runtime import Runtime
 
 #: For each family, or each sequence: its risk under a scenario, its normal risk, and the increase.

@@ -14,18 +14,18 @@ from functools import partial
 from itertools import compress, product
 from typing import NamedTuple
 
+from opsa_uq.diagrams.logic.graph import FALSE, TRUE
 from opsa_uq.errors import InputError, LimitError
-from opsa_uq.logic.graph import FALSE, TRUE
 from opsa_uq.model import Reference
-from opsa_uq.objective.dependence import Dependence
+from opsa_uq.model.study import Condition
 from opsa_uq.plant.common_cause import given_one_of, own_cause_for, raised_by
-from opsa_uq.quantify.paths import Context
-from opsa_uq.quantify.revalued import Revalued
-from opsa_uq.quantify.risk import Quantifier
-from opsa_uq.quantify.rules.exclusion import Drawn, Exclusion
-from opsa_uq.quantify.scope import EARNS_NO_CREDIT, UNRECOVERABLE, input_term
-from opsa_uq.quantify.targets import Target
-from opsa_uq.study import Condition
+from opsa_uq.plant.objective.dependence import Dependence
+from opsa_uq.plant.quantify.paths import Context
+from opsa_uq.plant.quantify.revalued import Revalued
+from opsa_uq.plant.quantify.risk import Quantifier
+from opsa_uq.plant.quantify.rules.exclusion import Drawn, Exclusion
+from opsa_uq.plant.quantify.scope import EARNS_NO_CREDIT, UNRECOVERABLE, input_term
+from opsa_uq.plant.quantify.targets import Target
 
 #: One event may follow from this many others that are changed without being certain to fail.
 _MOST_UNCERTAIN_SOURCES = 10

@@ -8,12 +8,12 @@ import numpy as np
 
 from opsa_uq.attach.assignment import follows_model
 from opsa_uq.errors import InputError
+from opsa_uq.model.study import NewValue
 from opsa_uq.model.walks import parameters_in
 from opsa_uq.plant.basis import Basis
-from opsa_uq.quantify.frequencies import lacks_frequency, start_of
-from opsa_uq.quantify.risk import Quantifier
-from opsa_uq.quantify.units import YEARLY
-from opsa_uq.study import NewValue
+from opsa_uq.plant.quantify.frequencies import lacks_frequency, start_of
+from opsa_uq.plant.quantify.risk import Quantifier
+from opsa_uq.plant.quantify.units import YEARLY
 
 # An uncertain frequency above this may have enough mass past 1 to matter.
 _FREQUENT = 0.1

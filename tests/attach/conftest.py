@@ -1,8 +1,8 @@
 import pytest
 
 from opsa_uq.attach import attach
+from opsa_uq.formats.read import read_model
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import read_model
 
 
 def number(value):

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from opsa_uq.errors import InputError, LimitError
+from opsa_uq.formats.sources.data_book.writing import write_book
+from opsa_uq.formats.spreadsheets import workbook
 from opsa_uq.plugin import read_table
-from opsa_uq.sources.data_book.writing import write_book
-from opsa_uq.spreadsheets import workbook
 
 CLEAN = "name,kind,estimate,error-factor\nA,unified,0.0015,2.5\nB,lognormal,0.002,3\n"
 DEFAULT = {"default": "unified", "error_factor": 5}

@@ -4,9 +4,9 @@ import pytest
 from lxml import etree
 
 from opsa_uq.errors import InputError
+from opsa_uq.formats.read import read_model
+from opsa_uq.formats.sources.mef_attributes import attributes_for
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import read_model
-from opsa_uq.sources.mef_attributes import attributes_for
 
 
 def embed(shop, attributes):

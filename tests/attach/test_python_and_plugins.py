@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from opsa_uq.errors import InputError
+from opsa_uq.formats.sources.mef_attributes import attributes_for
 from opsa_uq.hooks.registry import Registry
 from opsa_uq.plugin import Kind, Uncertainty, hookimpl
-from opsa_uq.sources.mef_attributes import attributes_for
 
 
 class Custom(Uncertainty):

@@ -10,7 +10,7 @@ import opsa_uq
 from engine import brute
 from engine.test_asking import LOGIC, per_hour, risk
 from opsa_uq import InputError
-from opsa_uq.sources.schedule import read_schedule
+from opsa_uq.formats.sources.schedule import read_schedule
 
 
 def windows(tmp_path, text):

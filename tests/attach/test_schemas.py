@@ -7,11 +7,11 @@ from jsonschema import Draft202012Validator
 from opsa_uq import choices, resources
 from opsa_uq.attach import study_tables
 from opsa_uq.errors import InputError
+from opsa_uq.formats.read import grammar
+from opsa_uq.formats.sources import entries
+from opsa_uq.formats.sources.kinds import keys_of
+from opsa_uq.formats.sources.mef_attributes import attributes_for
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import grammar
-from opsa_uq.sources import entries
-from opsa_uq.sources.kinds import keys_of
-from opsa_uq.sources.mef_attributes import attributes_for
 
 
 def validator(name):

@@ -9,9 +9,9 @@ from openpyxl.styles import Font
 
 from book_support import points, raised, saved
 from opsa_uq.errors import InputError
+from opsa_uq.formats.sources.data_book.writing import write_book
+from opsa_uq.formats.spreadsheets import workbook
 from opsa_uq.plugin import read_table, write_table
-from opsa_uq.sources.data_book.writing import write_book
-from opsa_uq.spreadsheets import workbook
 
 
 @pytest.mark.parametrize(

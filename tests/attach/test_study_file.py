@@ -223,7 +223,8 @@ def test_encodings_and_line_ends(shop, encoding):
 def test_a_plain_model_imports_nothing_heavy(shop):
     shop.model()
     code = (
-        "import sys; from opsa_uq.attach import attach; from opsa_uq.read import read_model;"
+        "import sys; from opsa_uq.attach import attach;"
+        "from opsa_uq.formats.read import read_model;"
         "from opsa_uq.hooks.registry import installed;"
         "model = read_model(sys.argv[1], installed()).model;"
         "attach(model, [], installed(), default='unified', error_factor=3);"

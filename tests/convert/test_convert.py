@@ -24,7 +24,7 @@ from mef_support import (
     write,
 )  # fmt: skip
 from opsa_uq.attach import attach
-from opsa_uq.conversion import to_mef
+from opsa_uq.formats.conversion import to_mef
 from opsa_uq.hooks.registry import installed
 
 DATA = Path(__file__).parents[1] / "read" / "data"

@@ -9,8 +9,8 @@ from lxml import etree
 
 from mef_schema import assert_valid_model
 from mef_support import content, read
-from opsa_uq.conversion import to_mef
 from opsa_uq.errors import InputError
+from opsa_uq.formats.conversion import to_mef
 
 DATA = Path(__file__).parents[1] / "read" / "data"
 

@@ -218,7 +218,7 @@ def test_cases_on_one_plant_agree_with_single_questions(tmp_path, monkeypatch, f
         [{"event": "x2", "duration": "3d..9d"}],
     ]
     expected = [ask(model, *own).mean for own in conditions]
-    monkeypatch.setattr("opsa_uq.analysis.job.WORTH_KEEPING", 0)
+    monkeypatch.setattr("opsa_uq.questions.job.WORTH_KEEPING", 0)
     cases = [{"name": str(at), "condition": own} for at, own in enumerate(conditions)]
     found = opsa_uq.precursor(
         model.with_inputs({"case": cases}), None, "1y", cause="independent", explain=False, **DAMAGE

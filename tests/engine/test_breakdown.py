@@ -9,7 +9,7 @@ from engine.brute import load
 from engine.test_event_trees import BASE, BOTH, F, G, collect, end, fork, initiator, scale, tree
 from engine.whole_plants import GROUP, WholePlant
 from mef_support import ccf_group
-from opsa_uq.analysis import contributors
+from opsa_uq.questions import contributors
 
 PLANT = BASE + tree(
     "T", fork("F", fork("G", end("OK"), end("LATE")), end("EARLY")), ["OK", "LATE", "EARLY"]

@@ -271,7 +271,7 @@ def test_the_cut_sets_that_carry_an_increase(tmp_path):
 
 @pytest.mark.parametrize("top", [1, 30])
 def test_drivers_equal_pinching_by_hand(tmp_path, monkeypatch, top):
-    monkeypatch.setattr("opsa_uq.analysis.drivers._EFFORT", 1)
+    monkeypatch.setattr("opsa_uq.questions.drivers._EFFORT", 1)
     tree = Tree.random(2, 6, brute.COHERENT)
     box = random_box(np.random.default_rng(2), 6)
     points = box.mean(axis=1)

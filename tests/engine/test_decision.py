@@ -44,7 +44,7 @@ def test_the_list_is_short_and_stating_it_settles_the_verdict(tmp_path, epistemi
 def test_what_a_pruned_rerun_leaves_out_still_counts(tmp_path, monkeypatch, epistemic):
     """Without the product of s and t, which is cut, knowing x would seem to be enough."""
     for name, value in {"_WORTH_PRUNING": 0, "_NEGLIGIBLE": 120, "_ADDED_BACK": 120}.items():
-        monkeypatch.setattr(f"opsa_uq.analysis.decision.{name}", value)
+        monkeypatch.setattr(f"opsa_uq.questions.decision.{name}", value)
     needed = "or", "x", "y", ("and", "s", "t")
     body = brute.gates(TOP=("or", ("and", "pump", needed), ("and", "s", "u"), ("and", "t", "v")))
     body += brute.events(pump=1e-3, x=1e-8, y=1e-8, s=7e-4, t=7e-4, u=1e-3, v=1e-3)

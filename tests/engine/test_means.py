@@ -16,10 +16,10 @@ from engine.brute import Tree, events, gates, load, parameters
 from engine.cut_set_edits import cut_sets_of, edited, union_probability
 from engine.known_means import CASES, MASSES, atoms, errors, lognormal, runs, seen, using, values
 from engine.test_rules import random_case
+from opsa_uq.bounds.band import Law
+from opsa_uq.bounds.sampled import _for_margins
 from opsa_uq.errors import LimitError
-from opsa_uq.propagate import means
-from opsa_uq.propagate.band import Law
-from opsa_uq.propagate.sampled import _for_margins
+from opsa_uq.methods import means
 
 SLOW = ("hundreds_of_inputs", "no_failure_of_sixty")
 

@@ -35,7 +35,7 @@ def year(model, **options):
 @pytest.mark.parametrize("form", ["mef", "mard"])
 def test_new_values_agree_with_an_edited_model(tmp_path, monkeypatch, form, seed):
     if seed % 4 < 2:
-        monkeypatch.setattr("opsa_uq.analysis.job.WORTH_KEEPING", 0)
+        monkeypatch.setattr("opsa_uq.questions.job.WORTH_KEEPING", 0)
     plant = WholePlant(seed, negations=seed % 2)
     model, rng = plant.load(tmp_path / "normal", form), plant.rng
     known = opsa_uq.evaluate(model, targets="total", sequences=DAMAGE["sequences"])["total"].point

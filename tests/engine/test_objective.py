@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import opsa_uq
 from engine import brute
 from engine.brute import Tree, corners, intervals, load, random_box
-from opsa_uq.objective.joint import frank, joint_mean
+from opsa_uq.plant.objective.joint import frank, joint_mean
 
 KINDS = ("perfect", "opposite", "positive", "negative", "unknown")
 

@@ -14,12 +14,12 @@ import opsa_uq
 from engine.test_laws import DAMAGE
 from engine.whole_plants import EVENTS, PLAIN, WholePlant
 from opsa_uq import store
-from opsa_uq.logic import related
+from opsa_uq.diagrams.logic import related
+from opsa_uq.diagrams.program import solved
 from opsa_uq.plant.plant import Plant
-from opsa_uq.program import solved
 
 UNCERTAIN = {name: {"kind": "lognormal", "error-factor": 1.5} for name in (*PLAIN, "tma", "ar")}
-EVERYWHERE = ("analysis.job", "logic.related", "read")
+EVERYWHERE = ("questions.job", "diagrams.logic.related", "formats.read")
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_both_routes_give_the_same(tmp_path, monkeypatch, cache, form, seed):
             conditions = [{"event": x["event"], "cause": x["cause"]} for x in conditions]
         found = []
         for least in (0, 10**9):
-            monkeypatch.setattr("opsa_uq.analysis.job.WORTH_KEEPING", least)
+            monkeypatch.setattr("opsa_uq.questions.job.WORTH_KEEPING", least)
             case = {"conditions": conditions, "initiator": initiator, "samples": 50, **DAMAGE}
             found.append(opsa_uq.precursor(model, **case)["total"])
         assert figures(found[0]) == approx(figures(found[1]), abs=1e-13)
@@ -105,7 +105,7 @@ def test_another_question_builds_nothing_and_digits_never_depend_on_the_store(
     assert not cache.exists()
     question(project)
     builds.clear()
-    monkeypatch.setattr("opsa_uq.read._read", None)
+    monkeypatch.setattr("opsa_uq.formats.read._read", None)
     assert [question(project, ["ar", "tmb"], jobs=2), question(project, "bs", others)] == fresh
     assert not builds
 

@@ -9,7 +9,7 @@ from pytest import approx
 import opsa_uq
 from engine import brute
 from engine.brute import Tree, corners, intervals, load, random_box
-from opsa_uq.propagate import ranges
+from opsa_uq.bounds import ranges
 
 YEAR = {"duration": "1y", "explain": False}
 

@@ -17,8 +17,8 @@ from engine.cut_set_edits import (
     steps_xml,
     union_probability,
 )
-from opsa_uq.quantify import splitting
-from opsa_uq.quantify.rules import minimal as minimal_sets
+from opsa_uq.plant.quantify import splitting
+from opsa_uq.plant.quantify.rules import minimal as minimal_sets
 
 FRESH = ("r0", "r1", "r2")
 

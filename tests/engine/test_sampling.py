@@ -11,7 +11,7 @@ import opsa_uq
 from engine import brute
 from engine.brute import Tree, load
 from engine.known_means import using
-from opsa_uq.propagate.levels import Levels
+from opsa_uq.bounds.levels import Levels
 
 PAIR = brute.gates(TOP=("and", "a", "b")) + brute.events(a=0.01, b=0.02)
 LOGNORMAL = {"kind": "lognormal", "error-factor": 3}

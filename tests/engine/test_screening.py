@@ -15,8 +15,8 @@ from engine.known_means import lognormal, moment, using
 from engine.linked_plants import EVENTS, Plant
 from engine.test_common_cause_events import rolled
 from engine.test_rules import random_case
-from opsa_uq.analysis import slope_samples
-from opsa_uq.program import sensitivity
+from opsa_uq.diagrams.program import sensitivity
+from opsa_uq.questions import slope_samples
 
 ALL = {"top": "all", "targets": "TOP"}
 LOGNORMAL = {"default": "lognormal", "error_factor": 2}
@@ -298,7 +298,7 @@ def test_dependent_events_and_evidence_get_a_run_each(tmp_path):
 
 
 def test_runs_go_to_the_events_nearest_a_verdict(tmp_path, monkeypatch):
-    from opsa_uq.analysis import screen
+    from opsa_uq.questions import screen
 
     tree = Tree(["a", "b", "c", "d"], {"TOP": ("or", ("and", "a", "b"), ("and", "c", "d"))})
     box = [(1e-3, 0.011), (1e-3, 0.5), (1e-4, 1e-3), (0.2, 0.3)]
@@ -362,7 +362,7 @@ def test_the_reduction_worth_is_never_negative():
 
 
 def test_a_medium_model_gets_few_runs(monkeypatch):
-    from opsa_uq.analysis import screen
+    from opsa_uq.questions import screen
 
     monkeypatch.undo()
     asked = []
@@ -376,7 +376,7 @@ def test_a_medium_model_gets_few_runs(monkeypatch):
 
 
 def test_a_mean_that_rests_on_a_tail_gets_a_run_or_a_warning(tmp_path, monkeypatch):
-    from opsa_uq.analysis import screen
+    from opsa_uq.questions import screen
 
     body = brute.gates(TOP=("or", ("and", "x", "a", "b"), "y", "z")) + using("p", "a", "b")
     body += brute.events(x=0.1, y=1e-9, z=1e-9)

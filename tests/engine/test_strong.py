@@ -13,8 +13,8 @@ from engine.allowed import KINDS, STATED, assert_within, joint, statement
 from engine.brute import ANY, COHERENT, Tree, load
 from engine.cut_set_edits import cut_sets_of, edited, union_probability
 from engine.test_rules import random_case
+from opsa_uq.methods.strong import roles
 from opsa_uq.plugin import Moments, Uncertainty
-from opsa_uq.propagate.strong import roles
 from opsa_uq.runtime import Runtime
 
 STRONG = {"epistemic": "strong", "samples": 2000, "jobs": 1}

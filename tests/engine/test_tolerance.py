@@ -16,10 +16,10 @@ from engine.brute import corners, intervals, load
 from engine.cut_set_edits import Rule
 from engine.linked_plants import Plant
 from engine.test_event_trees import collect, end, initiator, tree
-from opsa_uq.analysis import screen
-from opsa_uq.logic import enclosure, narrowing, related
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.program.terms import Terms
+from opsa_uq.diagrams.logic import enclosure, narrowing, related
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.program.terms import Terms
+from opsa_uq.questions import screen
 from opsa_uq.report.sentences import point_figure
 from opsa_uq.runtime import Runtime
 
@@ -56,7 +56,7 @@ def test_no_enclosure_misses_the_value_on_plants_with_windows_groups_and_rules(
         # One coarse pass, and no search for the corners that reach the bounds.
         monkeypatch.setattr(enclosure, "_LONGEST_STRIDE", (1, 1.5, 2)[seed % 3])
         monkeypatch.setattr(enclosure, "_MOST_DECADES", 1)
-        monkeypatch.setattr("opsa_uq.propagate.ranges._EFFORT_WHEN_EXACT", 0)
+        monkeypatch.setattr("opsa_uq.bounds.ranges._EFFORT_WHEN_EXACT", 0)
         case = DAMAGE | {"node_limit": 10 if seed % 5 == 4 else None, "explain": False}
         model = load(tmp_path, plant.xml())
         record = opsa_uq.precursor(model, conditions=conditions, **case)["total"].to_dict()
@@ -247,7 +247,7 @@ def test_exact_diagrams_are_given_up_once_the_whole_job_is_not_cheap(monkeypatch
 
 
 def test_forbidden_pairs_that_are_too_tangled_are_refused_by_a_rule(tmp_path, monkeypatch):
-    monkeypatch.setattr("opsa_uq.quantify.rules.application._MOST_NODES", 100)
+    monkeypatch.setattr("opsa_uq.plant.quantify.rules.application._MOST_NODES", 100)
     rng, names = np.random.default_rng(0), [f"e{at}" for at in range(40)]
     text = brute.gates(TOP=("atleast", 2, *names)) + brute.events(**dict.fromkeys(names, 1e-3))
     for at in range(150):

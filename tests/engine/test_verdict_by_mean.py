@@ -7,8 +7,8 @@ import opsa_uq
 from engine import brute
 from engine.brute import load
 from engine.test_verdict_check import LOGIC, exclusive
-from opsa_uq.analysis.verdict import Reservations
-from opsa_uq.propagate.band import Band, Law
+from opsa_uq.bounds.band import Band, Law
+from opsa_uq.questions.verdict import Reservations
 from opsa_uq.records import Ends, Method
 
 YES, NO, OPEN = "precursor", "not-precursor", "undecided"

@@ -308,7 +308,7 @@ def test_a_mean_above_the_threshold_is_said(tmp_path):
 
 
 def test_rules_that_were_not_exact_get_no_verdict(tmp_path, monkeypatch):
-    from opsa_uq.quantify.rules import minimal
+    from opsa_uq.plant.quantify.rules import minimal
 
     top = ("or", ("and", "d", "a", ("or", "x", "y")), ("and", "a", "x", "y"))
     body = brute.gates(TOP=top) + brute.events(d=0.1, a=0.01, x=1e-3, y=1e-3, r=0.5)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from opsa_uq.attach.entry_to_input import Builder
+from opsa_uq.formats.sources.entries import Record
 from opsa_uq.hooks.registry import installed
 from opsa_uq.notices import Notices
 from opsa_uq.plugin import Location, Uncertainty
-from opsa_uq.sources.entries import Record
 
 LEVELS = np.array([1e-4, 0.01, 0.05, 0.3, 0.5, 0.7, 0.95, 0.99, 0.9999])
 

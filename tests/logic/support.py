@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from lxml import etree
 
-from opsa_uq.logic.diagram import OVER, UNDER, Budget
-from opsa_uq.logic.graph import Graph
-from opsa_uq.logic.related import build_diagrams
-from opsa_uq.logic.search import build_diagram
-from opsa_uq.logic.table import HIGH, LEVEL, LOW
-from opsa_uq.program.gauges import RootsGauge
+from opsa_uq.diagrams.logic.diagram import OVER, UNDER, Budget
+from opsa_uq.diagrams.logic.graph import Graph
+from opsa_uq.diagrams.logic.related import build_diagrams
+from opsa_uq.diagrams.logic.search import build_diagram
+from opsa_uq.diagrams.logic.table import HIGH, LEVEL, LOW
+from opsa_uq.diagrams.program.gauges import RootsGauge
 from opsa_uq.runtime import Runtime
 
 

@@ -11,9 +11,9 @@ from pytest import approx
 import opsa_uq
 from mef_support import basic, events, gate, num, parameter, write
 from opsa_uq.arithmetic.coverage import RATE_FACTOR, odds_of_failing
-from opsa_uq.logic import related, search
+from opsa_uq.diagrams.logic import related, search
 from opsa_uq.model import ccf
-from opsa_uq.quantify.counted_group import DRAW
+from opsa_uq.plant.quantify.counted_group import DRAW
 
 HOURS = 8760
 

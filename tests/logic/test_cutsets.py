@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from logic.support import aralia, aralia_expected, build, evaluate, gate_chain, random_formula
+from opsa_uq.diagrams.logic import selection
+from opsa_uq.diagrams.logic.cutsets import CutSets
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.logic.graph import Graph
 from opsa_uq.errors import LimitError
-from opsa_uq.logic import selection
-from opsa_uq.logic.cutsets import CutSets
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.logic.graph import Graph
 
 
 def minimal_solutions(table):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from logic.support import all_states, aralia, aralia_expected, build, evaluate, random_formula
+from opsa_uq.diagrams.logic import enclosure
+from opsa_uq.diagrams.logic.cutsets import CutSets
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.logic.race import Race
 from opsa_uq.errors import LimitError
-from opsa_uq.logic import enclosure
-from opsa_uq.logic.cutsets import CutSets
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.logic.race import Race
 
 
 def bounds_at(graph, roots, probability, **budget):

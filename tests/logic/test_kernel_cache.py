@@ -14,11 +14,11 @@ import pytest
 
 import opsa_uq
 from opsa_uq import jit, runtime
+from opsa_uq.diagrams.logic import bdd, table
+from opsa_uq.diagrams.tape import forward, vectors
 from opsa_uq.jit import source
 from opsa_uq.jit.compiled import machine_code
 from opsa_uq.jit.source import fingerprint
-from opsa_uq.logic import bdd, table
-from opsa_uq.tape import forward, vectors
 
 HELPER = """
 from opsa_uq.jit import inline

@@ -5,7 +5,7 @@ import pytest
 
 import opsa_uq
 from engine import brute
-from opsa_uq.logic.diagram import NODE_LIMIT
+from opsa_uq.diagrams.logic.diagram import NODE_LIMIT
 
 
 def test_the_manual_gives_the_node_limits_that_the_command_has(tmp_path):

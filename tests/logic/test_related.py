@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from opsa_uq.logic import related, search
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.program.compile import compile_terms
-from opsa_uq.program.terms import Terms
+from opsa_uq.diagrams.logic import related, search
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.program.compile import compile_terms
+from opsa_uq.diagrams.program.terms import Terms
 from opsa_uq.runtime import Runtime
 
 

@@ -3,13 +3,13 @@ import pytest
 from scipy.special import bdtrc
 
 from logic.support import all_states, aralia, build, evaluate, random_formula
+from opsa_uq.diagrams.logic import race
+from opsa_uq.diagrams.logic.arrangement import Layout
+from opsa_uq.diagrams.logic.circuit import Order, circuit_of
+from opsa_uq.diagrams.logic.diagram import Budget
+from opsa_uq.diagrams.logic.graph import FALLS, FALSE, RISES, TRUE, Graph
+from opsa_uq.diagrams.logic.table import HIGH, LEVEL, LOW
 from opsa_uq.errors import LimitError
-from opsa_uq.logic import race
-from opsa_uq.logic.arrangement import Layout
-from opsa_uq.logic.circuit import Order, circuit_of
-from opsa_uq.logic.diagram import Budget
-from opsa_uq.logic.graph import FALLS, FALSE, RISES, TRUE, Graph
-from opsa_uq.logic.table import HIGH, LEVEL, LOW
 from opsa_uq.runtime import Runtime
 
 

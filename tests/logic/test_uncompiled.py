@@ -13,11 +13,11 @@ from click.testing import CliRunner
 import opsa_uq
 from engine import brute
 from opsa_uq import jit
+from opsa_uq.bounds.levels import Levels
 from opsa_uq.cli.commands import cli
+from opsa_uq.diagrams.logic import narrowing, race, sifting
 from opsa_uq.jit import uncompiled
-from opsa_uq.logic import narrowing, race, sifting
 from opsa_uq.plugin import normal_score
-from opsa_uq.propagate.levels import Levels
 
 AFW = Path(__file__).parents[2] / "examples" / "afw"
 PLENTY = 10**12

@@ -8,8 +8,8 @@ import opsa_uq
 from book_support import saved
 from mef_support import basic, ccf_group, events, gate, read, scram_report, show, write
 from opsa_uq.errors import InputError
+from opsa_uq.formats.read import read_model
 from opsa_uq.hooks.registry import installed
-from opsa_uq.read import read_model
 
 PRODUCTS = (
     "<product order='2'><basic-event name='A'/><basic-event name='B'/></product>"

@@ -11,7 +11,7 @@ import opsa_uq
 from mef_support import basic, ccf_group, events, gate, load, write
 from opsa_uq import limits
 from opsa_uq.errors import LimitError
-from opsa_uq.quantify.paths import Context, paths_of
+from opsa_uq.plant.quantify.paths import Context, paths_of
 
 A = "<collect-formula><basic-event name='A'/></collect-formula>"
 COPIES = "<event name='A' count='10000'/>"

@@ -1,5 +1,0 @@
-"""Allocates a prior on a gate down to priors for the basic events under it."""
-
-from opsa_uq.allocate.allocation import allocate
-
-__all__ = ["allocate"]

@@ -1,0 +1,1 @@
+"""Files in and out: MEF, spreadsheets, data books, schedules and study files."""

@@ -1,0 +1,1 @@
+"""The published ways to combine inputs and to improve a sample. `propagation` picks among them."""

@@ -1,5 +1,0 @@
-"""Bounds that hold however the inputs' levels are coupled: unknown epistemic dependence."""
-
-from opsa_uq.propagate.unknown.bands import bands_under_any_coupling
-
-__all__ = ["bands_under_any_coupling"]
