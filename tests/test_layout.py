@@ -4,6 +4,8 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import opsa_uq
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -46,3 +48,7 @@ def test_the_core_imports_no_plugin():
 def test_plugins_import_from_the_core_only_what_a_stranger_can():
     used = {name for module in PLUGINS for name in IMPORTS[module]}
     assert used & CORE.keys() == {"opsa_uq.plugin"}
+
+
+def test_no_module_hides_a_public_name():
+    assert {name.split(".")[1] for name in CORE if "." in name}.isdisjoint(opsa_uq.__all__)
