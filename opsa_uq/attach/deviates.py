@@ -9,7 +9,8 @@ from typing import Any
 
 from opsa_uq.attach.expressions import apply, constant
 from opsa_uq.errors import InputError
-from opsa_uq.model import Expression
+from opsa_uq.model import Expression, Model
+from opsa_uq.model.walks import parameters_under
 
 _FAMILIES = ("uniform", "normal", "lognormal", "gamma", "beta")
 DEVIATES = frozenset((*(f"{family}-deviate" for family in _FAMILIES), "histogram"))
@@ -141,3 +142,12 @@ def _normal_quantile(level: float) -> float:
     from statistics import NormalDist
 
     return NormalDist().inv_cdf(level)
+
+
+def is_uncertain(model: Model, expression: Expression) -> bool:
+    """Whether it holds a deviate or an input, itself or through a parameter."""
+    used = (model.parameters[name] for name in parameters_under(model, expression))
+    pending = [expression, *(parameter.expression for parameter in used)]
+    while pending and pending[-1].op not in (*DEVIATES, "input"):
+        pending += pending.pop().args
+    return bool(pending)

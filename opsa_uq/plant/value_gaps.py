@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from opsa_uq.attach.assignment import follows_model
+from opsa_uq.attach.deviates import is_uncertain
 from opsa_uq.errors import InputError
 from opsa_uq.model.study import NewValue
 from opsa_uq.model.walks import parameters_in
@@ -68,7 +69,7 @@ def clipped(quantifier: Quantifier, used: Collection[str], value: NewValue) -> I
         if is_weight or expression is None or units.of_event(name) != YEARLY:
             continue
         highest = _highest(quantifier, value) * (units.point(expression) if value.is_factor else 1)
-        if highest > (_FREQUENT if value.is_factor and units.is_uncertain(expression) else 1):
+        if highest > (_FREQUENT if value.is_factor and is_uncertain(model, expression) else 1):
             yield (
                 f"'{name}' may pass 1 a year, and is cut off there since it stands in the logic; "
                 "give the frequency to an initiator, or name it with --frequency when loading"

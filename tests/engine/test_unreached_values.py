@@ -45,8 +45,11 @@ def test_an_input_in_place_of_a_formula_does_not_hide_a_new_parameter(tmp_path):
     run = f'<exponential>{number(1e-4)}<parameter name="t"/></exponential>'
     body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=run, b=0.1) + brute.parameters(t=24)
     model, case = load(tmp_path, body), {"scale": {"t": 3}, "period": "1y"}
+    spread = {"a": {"kind": "lognormal", "error-factor": 3}}
     with pytest.raises(InputError, match="computes 'a' from 't'"):
-        top(model.with_inputs({"a": {"kind": "lognormal", "error-factor": 3}}), **case)
+        top(
+            model.with_inputs(spread | {"t": {"kind": "uniform", "lower": 20, "upper": 28}}), **case
+        )
     fixed = top(model.with_inputs({"a": {"kind": "point", "value": 1e-3}}), **case)
     assert fixed.verdict == "undecided" and "computes 'a' from 't'" in fixed["withheld"][-1]
 
@@ -88,3 +91,19 @@ def test_an_unrecoverable_failure_that_keeps_a_blanket_credit_clears_nothing(tmp
     assert "fail 'R' too" in withheld(total(model, "A", unrecoverable="A"))
     found = total(model, ["A", "R"], unrecoverable="A")["total"]
     assert found["conditional"] == approx(0.05 * 0.01)
+
+
+@pytest.mark.parametrize("kind", ["lognormal", "unified"])
+@pytest.mark.parametrize("scale", [{"t": 3}, {"t": 3, "rate": 2}, {"rate": 0.5}])
+def test_a_default_moves_with_the_parameters_of_its_event(tmp_path, kind, scale):
+    def with_factors(t=1, rate=1):
+        run = '<exponential><parameter name="rate"/><parameter name="t"/></exponential>'
+        body = brute.gates(TOP=("and", "a", "b")) + brute.events(a=run, b=0.1)
+        body += brute.parameters(t=24 * t, rate=1e-5 * rate)
+        return load(tmp_path, body, default=kind, error_factor=3)
+
+    found = top(with_factors(), scale=scale, period="1y")
+    before, after = (opsa_uq.evaluate(x)["TOP"] for x in (with_factors(), with_factors(**scale)))
+    assert found["conditional"] == approx(after.point)
+    rise = after.point / before.point - 1
+    assert sorted(found.mean) == approx(sorted(rise * x for x in before.mean), rel=0.01)

@@ -2,23 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from opsa_uq.attach.assignment import follows_model
+from opsa_uq.attach.deviates import is_uncertain
 from opsa_uq.attach.rates import rate_formula
 from opsa_uq.diagrams.logic.graph import TRUE
 from opsa_uq.errors import InputError
 from opsa_uq.model import Expression, Instruction, Model
 from opsa_uq.model.study import VALUE_PLACES, NewValue, Study
-from opsa_uq.model.walks import parameters_in
+from opsa_uq.model.walks import parameters_in, parameters_under
 from opsa_uq.plant.quantify.scope import Reading, SharedCause
 
 Causes = Mapping[str, Sequence[SharedCause]]
 
 
-def edited(study: Study, values: Iterable[NewValue]) -> Study:
+def recentred(study: Study, values: Sequence[NewValue]) -> Study:
+    """An input that is only a spread around the model's value moves with that value's formula.
+
+    A formula that is uncertain itself is left out, since its uncertainty would count twice.
+    """
+    model, changed = study.model, {x.name for x in values if x.type == "parameter"}
+    for subject in study.subjects if changed else ():
+        written, name = subject.expression, subject.definition.name
+        if not (written and subject.model_value and follows_model(subject.entry or {})):
+            continue
+        own = study.expression_of(subject.type, name)
+        if own is None or any(parameters_in(own)) or is_uncertain(model, written):
+            continue
+        if not changed.isdisjoint(parameters_under(model, written)):
+            centre = Expression("constant", value=subject.model_value)
+            new = Expression("mul", (own, Expression("div", (written, centre))))
+            new = Expression("probability", (new,)) if subject.quantity == "probability" else new
+            study = _with_value(study, subject.type, name, new)
+    return study
+
+
+def _with_value(study: Study, kind: str, name: str, value: Expression) -> Study:
+    mapping, field = VALUE_PLACES[kind]
+    definitions = getattr(study.model, mapping)
+    changed: dict[str, Any] = {name: replace(definitions[name], **{field: value})}
+    return replace(study, model=replace(study.model, **{mapping: definitions | changed}))
+
+
+def edited(study: Study, values: Sequence[NewValue]) -> Study:
     """The study as if it had been written with these values. A scaled one keeps its inputs."""
+    study = recentred(study, values)
     for value in values:
         old = study.expression_of(value.type, value.name)
         assert old is not None
@@ -31,10 +62,7 @@ def edited(study: Study, values: Iterable[NewValue]) -> Study:
             new = formula.with_argument(formula.place, new)
         elif value.quantity == "probability":
             new = Expression("probability", (new,))
-        mapping, field = VALUE_PLACES[value.type]
-        definitions = getattr(study.model, mapping)
-        changed: dict[str, Any] = {value.name: replace(definitions[value.name], **{field: new})}
-        study = replace(study, model=replace(study.model, **{mapping: definitions | changed}))
+        study = _with_value(study, value.type, value.name, new)
     return study
 
 

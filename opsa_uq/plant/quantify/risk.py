@@ -20,7 +20,7 @@ from opsa_uq.model.study import NewValue, Study
 from opsa_uq.model.walks import events_in, parameters_under, references
 from opsa_uq.plant.quantify.frequencies import Start, start_of
 from opsa_uq.plant.quantify.paths import Collected, Context, Path, follow, paths_of, started
-from opsa_uq.plant.quantify.revalued import Reach
+from opsa_uq.plant.quantify.revalued import Reach, recentred
 from opsa_uq.plant.quantify.rules.base import NoRules
 from opsa_uq.plant.quantify.scope import Houses, Reading
 from opsa_uq.plant.quantify.targets import Target, Targets, matching
@@ -113,7 +113,8 @@ class Quantifier:
 
     def reach_of(self, values: Sequence[NewValue]) -> Reach:
         if (key := tuple(values)) not in self._reaches:
-            self._reaches[key] = Reach(self.model, values, self._steps if values else ())
+            model = recentred(self.study, values).model
+            self._reaches[key] = Reach(model, values, self._steps if values else ())
         return self._reaches[key]
 
     @cached_property

@@ -157,13 +157,6 @@ class Units:
             fold(self._model.parameters[name].expression, self._value, self._points)
         return fold(expression, self._value, self._points)
 
-    def is_uncertain(self, expression: Expression) -> bool:
-        used = (self._model.parameters[x] for x in parameters_under(self._model, expression))
-        pending = [expression, *(parameter.expression for parameter in used)]
-        while pending and pending[-1].op != "input":
-            pending += pending.pop().args
-        return bool(pending)
-
     @cached_property
     def _in_order(self) -> list[str]:
         """Each parameter after those that it uses."""
