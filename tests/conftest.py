@@ -34,7 +34,9 @@ def generic_pwr(shared_data, tmp_path_factory):
     """The folder of the generic PWR's SAPHSOLVE files."""
     folder = tmp_path_factory.mktemp("plant")
     with tarfile.open(shared_data / "generic-pwr" / "saphsolve.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        # The first releases of Python 3.11 have no filter.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return folder / "generic-pwr"
 
 
