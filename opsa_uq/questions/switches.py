@@ -4,9 +4,9 @@ Failing a plain event sets its one variable to true, so the risk rises by (1 - p
 that variable. Most other changes get a switch: a new variable at probability 0, which puts that
 change's replacements into the logic where it is true. The slope in the switch is the whole change.
 
-Switches tie systems together and enlarge the diagrams, so two usual changes do without. A change to
-an exclusive event gives the others new probabilities. And a failure that raises a common cause is a
-mixture of failing it alone and with that cause, which mostly hides it.
+Switches tie systems together and enlarge the diagrams, so the usual changes do without. One that
+fails several variables, or an exclusive event, gives others new probabilities in a further pass.
+A failure that raises a common cause is a mixture of failing it alone and with that cause.
 """
 
 from __future__ import annotations
@@ -171,7 +171,8 @@ def _wired(
             {node: x for node, x in part.items() if node in present}
             for part in leaves or Leaves({}, {}, {})
         )
-        if leaves and (redrawn or (scenario.ruled_out() and len(fixed) + len(raised) > 1)):
+        several = len(fixed) + len(raised) > 1
+        if leaves and (redrawn or len(fixed) > 1 or (several and scenario.ruled_out())):
             settings[name] = _shifting(terms, Leaves(fixed, raised, redrawn))
         elif leaves and len(fixed) <= 1 and not raised:
             if fixed:
